@@ -1,0 +1,94 @@
+"""Where a beacon drives."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from nodes import Point
+from radio.mobility import towards
+
+
+@dataclass(frozen=True)
+class PathPlan:
+    """A beacon's orders. They say nothing of where the nodes are."""
+
+    kind: str
+    seed: int
+    width: float
+    height: float
+    max_speed: float  # a step
+    min_speed_share: float
+    spacing: float  # between the lanes of a sweep
+    index: int  # this beacon's place among `beacons`, from 0
+    beacons: int
+    points: Sequence[Point] = ()
+
+
+class Path(Protocol):
+    start: Point
+
+    def next(self, here: Point) -> Point:
+        """Where to be in the next step, at most the top speed from here."""
+
+
+class RandomWaypoint:
+    """Drives to one random point after another, at a speed drawn each step."""
+
+    def __init__(self, plan: PathPlan) -> None:
+        self.plan = plan
+        self.rng = np.random.default_rng(plan.seed)
+        self.start = self.anywhere()
+        self.goal = self.anywhere()
+
+    def anywhere(self) -> Point:
+        return self.rng.random() * self.plan.width, self.rng.random() * self.plan.height
+
+    def next(self, here: Point) -> Point:
+        speed = self.plan.max_speed * self.rng.uniform(self.plan.min_speed_share, 1.0)
+        there = towards(here, self.goal, speed)
+        if there == self.goal:
+            self.goal = self.anywhere()
+        return there
+
+
+class Route:
+    """Follows a line of points to its end and back again, at a speed drawn each step.
+
+    Several beacons start evenly spaced along it.
+    """
+
+    def __init__(self, plan: PathPlan, points: Sequence[Point]) -> None:
+        self.plan = plan
+        self.rng = np.random.default_rng(plan.seed)
+        self.points = np.array([*points, *points[-2::-1]], dtype=float)
+        legs = (math.dist(a, b) for a, b in itertools.pairwise(self.points))
+        self.milestones = np.array([0.0, *itertools.accumulate(legs)])
+        self.driven = float(self.milestones[-1]) / 2 * plan.index / plan.beacons
+        self.start = self.at(self.driven)
+
+    def at(self, driven: float) -> Point:
+        along = driven % self.milestones[-1] if self.milestones[-1] else 0.0
+        x, y = (float(np.interp(along, self.milestones, axis)) for axis in self.points.T)
+        return x, y
+
+    def next(self, here: Point) -> Point:
+        self.driven += self.plan.max_speed * self.rng.uniform(self.plan.min_speed_share, 1.0)
+        return towards(here, self.at(self.driven), self.plan.max_speed)
+
+
+def scan_points(plan: PathPlan) -> list[Point]:
+    """SCAN: lanes along x, from one edge of the field to the other, at most `spacing` apart."""
+    lanes = np.linspace(0.0, plan.height, math.ceil(plan.height / plan.spacing) + 1).tolist()
+    ends = (0.0, plan.width)
+    return [(x, y) for lane, y in enumerate(lanes) for x in (ends[::-1] if lane % 2 else ends)]
+
+
+PATHS: dict[str, Callable[[PathPlan], Path]] = {
+    "waypoint": RandomWaypoint,
+    "scan": lambda plan: Route(plan, scan_points(plan)),
+    "route": lambda plan: Route(plan, plan.points),
+}

@@ -1,0 +1,1 @@
+"""The subcommands of `motefield`, one to a module."""

@@ -1,0 +1,3 @@
+"""The air: the only place that knows where everyone really is."""
+
+__version__ = "0.1.0"

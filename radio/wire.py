@@ -1,0 +1,74 @@
+"""The messages between the broker and a node process. docs/protocol.md is the contract."""
+
+import reprlib
+from typing import Any
+
+import msgpack
+
+VERSION = 1
+
+MAX_KIND = 127  # so that a kind is one byte, the second of most payloads
+MAX_PACKET_BYTES = 65_535
+MAX_PACKETS_A_ROUND = 1_024  # from one node
+MAX_ANSWER_BYTES = 1 << 20  # for each node that a process hosts
+MAX_HELD = 4_096  # packets held for one node; one more wakes it
+MAX_METRICS = 64  # names in a run
+MAX_NAME_CHARS = 64
+MAX_LOG_LINES = 100  # in one answer; the rest are cut
+MAX_LOG_CHARS = 1_000
+
+# How a node process learns where the broker is. The environment keeps secrets off the command line.
+ENV_ENDPOINT = "MOTEFIELD_ENDPOINT"
+ENV_SECRET = "MOTEFIELD_SECRET"
+ENV_CURVE = ("MOTEFIELD_SERVER_KEY", "MOTEFIELD_PUBLIC_KEY", "MOTEFIELD_SECRET_KEY")
+
+NIL = b"\xc0"
+
+
+class WireError(Exception):
+    """The peer broke the protocol. The message is a predicate: "sent ..."."""
+
+
+def encode(message: object) -> bytes:
+    data: bytes = msgpack.packb(message)
+    return data
+
+
+def decode(data: bytes) -> tuple[Any, ...]:
+    """A message: an array that starts with its name. Arrays come back as tuples."""
+    try:
+        message = msgpack.unpackb(data, use_list=False, strict_map_key=False)
+    except (ValueError, TypeError, msgpack.UnpackException):
+        raise WireError(f"sent bytes that are not one msgpack value: {quote(data)}") from None
+    if type(message) is not tuple or not message or type(message[0]) is not str:
+        raise WireError(f"sent {quote(message)}, which is not an array that starts with a message's name")
+    return message
+
+
+def quote(value: object) -> str:
+    """The start of a peer's output, safe to print."""
+    return reprlib.repr(value[:40] if isinstance(value, bytes) else value)[:120]
+
+
+def array_header(length: int) -> bytes:
+    """What goes before that many encoded values, so that the broker can join them without decoding."""
+    if length < 16:
+        return bytes((0x90 | length,))
+    if length < 1 << 16:
+        return b"\xdc" + length.to_bytes(2)
+    return b"\xdd" + length.to_bytes(4)
+
+
+def wake(sequence: int, step: int, round: int, entries: list[bytes]) -> bytes:
+    """`["wake", sequence, step, round, entries]`, from entries that are already encoded."""
+    head = encode(("wake", sequence, step, round, None))[:-1]
+    return b"".join((head, array_header(len(entries)), *entries))
+
+
+def kind_of(payload: bytes) -> int:
+    """The kind that a packet starts with, or -1 if it is not an array that starts with one."""
+    if len(payload) < 2:
+        return -1
+    first = payload[0]
+    at = 1 if 0x90 < first <= 0x9F else 3 if first == 0xDC else 5 if first == 0xDD else len(payload)
+    return payload[at] if at < len(payload) and payload[at] <= MAX_KIND else -1
