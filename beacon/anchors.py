@@ -1,0 +1,12 @@
+"""Anchors: devices with GPS that stand or drift with the other nodes."""
+
+from nodes.two_hop import AnchorPosition, Relayer
+
+
+class Anchor(Relayer):
+    """Announces its position in each step, and relays those of the anchors that it hears."""
+
+    def on_step(self) -> None:
+        super().on_step()
+        assert self.gps is not None
+        self.broadcast(AnchorPosition(self.gps))
