@@ -1,0 +1,26 @@
+"""Keeps a user's text from acting as anything else in a terminal or a spreadsheet."""
+
+import re
+
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def printable(text: str) -> str:
+    r"""`text` on one line, with controls, escapes and direction marks spelled out (`\x1b`, `\n`).
+
+    Rich's markup is left alone: show the result as a `rich.text.Text`.
+    """
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def spreadsheet_safe(text: str) -> str:
+    """`text` for a CSV cell, after an apostrophe if a spreadsheet would take it for a formula."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r", "\n"))
+    return f"'{text}" if risky and not _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def counted(count: int, thing: str) -> str:
+    """A count with its noun: "1 node", "1,200 nodes"."""
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
