@@ -1,0 +1,79 @@
+"""BonnMotion's own files: one node a line, as `time x y` again and again, and the settings beside them."""
+
+import itertools
+import re
+from array import array
+from collections.abc import Iterator
+
+import numpy as np
+
+from orchestrator.formats.collect import Waypoints
+from orchestrator.formats.contents import Deployment, Parameters
+from orchestrator.formats.source import COMMENT_MARKS, Source
+from orchestrator.formats.table import SPACES, Table
+from orchestrator.formats.values import Numbers, is_number, normal_name
+
+_SETTING = re.compile(r"^[ \t]*(\w+)[ \t]*=(.*)$", re.MULTILINE)
+_MARKED_3D = re.compile(r"^#\s*3D\s*$", re.MULTILINE | re.IGNORECASE)
+_WORD = re.compile(r"\S+")
+_HEAD_CHARS = 65_536
+
+
+def read_parameters(source: Source) -> Parameters | None:
+    """The settings, if this is a .params file."""
+    values = {name: value.strip() for name, value in _SETTING.findall(source.text, 0, _HEAD_CHARS)}
+    return Parameters(values, source.warnings()) if {"model", "nn"} <= set(map(str.lower, values)) else None
+
+
+def is_bonnmotion(table: Table) -> bool:
+    if table.header or table.separator not in (SPACES, "\t") or not table.sample:
+        return False
+    rows = [cells for _, cells in table.sample]
+    if any(len(cells) >= 6 and all(map(is_number, cells[:2] + cells[3:5])) for cells in rows):
+        return True
+    # Nodes that stand still have one waypoint each, at time 0.
+    return len(rows) > 1 and all(len(cells) == 3 and normal_name(cells[0]) == "0" for cells in rows)
+
+
+def read_bonnmotion(source: Source) -> Deployment:
+    waypoints, numbers = Waypoints(source), Numbers(source)
+    nodes = []
+    for line, words in _node_lines(source):
+        waypoints.names.add_new(str(len(nodes)), line)
+        nodes.append((line, array("d", (numbers.read(word, "a value", line) for word in words))))
+    numbers.check()
+    fits = {size: sum(_fits(values, size) for _, values in nodes) for size in (3, 4)}
+    size = 4 if fits[4] > fits[3] or _MARKED_3D.search(source.text, 0, _HEAD_CHARS) else 3
+    for node, (line, values) in enumerate(nodes):
+        if len(values) % size:
+            shape = "time x y z" if size == 4 else "time x y"
+            problem = f"{len(values)} values do not make whole BonnMotion waypoints ({shape})."
+            raise source.incomplete(problem, line)
+        if not _fits(values, size):
+            raise source.error(
+                "read as BonnMotion waypoints, its times go backwards. If it is a table, add a header.", line
+            )
+        for at in range(0, len(values), size):
+            waypoints.add_timed(node, values[at], values[at + 1], values[at + 2], line)
+            if size == 4:
+                waypoints.add_height(values[at + 3])
+    return waypoints.movement("bonnmotion")
+
+
+def _node_lines(source: Source) -> Iterator[tuple[int, Iterator[str]]]:
+    started = False
+    for line, text in source.lines():
+        start = text[:200].lstrip().lstrip("#/%").split()[:3]
+        if text.lstrip().startswith(COMMENT_MARKS):
+            if len(start) == 3 and all(map(is_number, start)):
+                source.skip("commented out", line)
+        elif started or sum(map(is_number, start)) * 2 > len(start):
+            started = True
+            words = (word[0] for word in _WORD.finditer(text))
+            yield line, itertools.takewhile(lambda word: not word.startswith("#"), words)
+        else:
+            source.skip("a title above the waypoints", line)
+
+
+def _fits(values: "array[float]", size: int) -> bool:
+    return len(values) % size == 0 and bool((np.diff(np.asarray(values)[::size]) >= 0).all())

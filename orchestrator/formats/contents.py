@@ -1,0 +1,51 @@
+"""What a file can hold."""
+
+from dataclasses import dataclass, field
+
+from orchestrator.formats.projection import Projection
+from radio.mobility import Floats
+from radio.tracks import Tracks
+
+
+@dataclass(frozen=True, eq=False)
+class Deployment:
+    """Nodes, where they are, and perhaps how they move."""
+
+    format: str
+    names: list[str]
+    positions: Floats  # (n, 2) at time 0: metres, in the file's own coordinates
+    roles: list[str] | None = None  # "node", "anchor" or "beacon"
+    tracks: Tracks | None = None
+    radio_range: float | None = None
+    projection: Projection | None = None  # where the file is in latitude and longitude
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Measured chances of delivery, one for each sender and receiver."""
+
+    senders: list[str]
+    receivers: list[str]
+    probabilities: Floats
+    warnings: list[str] = field(default_factory=list)
+    format: str = "links"
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """A line for a beacon to drive along."""
+
+    format: str
+    points: Floats  # (k, 2), metres
+    projection: Projection | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The settings that BonnMotion saves beside a trace. They hold no positions."""
+
+    values: dict[str, str]
+    warnings: list[str] = field(default_factory=list)
+    format: str = "bonnmotion-params"

@@ -1,0 +1,254 @@
+"""Splits a table into rows of cells: finds its separator, its header, and what is not data."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from orchestrator.formats import limits
+from orchestrator.formats.columns import Column, by_kind, named_columns
+from orchestrator.formats.source import COMMENT_MARKS, Source, quoted
+from orchestrator.formats.values import Numbers, is_number
+
+SPACES = " "
+Row = tuple[int, list[str]]
+
+_SEPARATORS = ("\t", ";", ",", "|")
+_SAMPLE_LINES = 200
+_SAMPLE_CHARS = 20_000
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_WORD = re.compile(r""""([^"]*)"(?!\S)|(\S+)""")
+_DETACHED_UNIT = re.compile(r"(?<=\w) (?=[(\[])")
+_NUMBERS_RUN_TOGETHER = re.compile(r"[-+\d.]+[\s,;|][-+\d.\s,;|]*")
+_REMARK = re.compile(r"(?:^|\s)(?:#|//)")
+
+
+class Table:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.header: list[str] = []
+        self.header_line = 0
+        self.header_is_comment = False
+        self.columns: dict[str, Column] = {}
+        self.width = 0
+        self._declaration_line = 0
+        self._first_line = 0  # rows before this line are a title
+
+        comments, lines = self._sample()
+        self.separator = self._declared(lines) or self._find_header(lines) or self._likeliest(lines)
+        rows = [(n, cells) for n, line in lines if n > self.header_line and (cells := self._cells(line))]
+        if not self.header:
+            self.width = _commonest([len(cells) for _, cells in rows if any(map(is_number, cells))])
+            self._first_line = next((n for n, cells in rows if not self._is_title(cells)), 0)
+            self._find_commented_header([(n, line) for n, line in comments if n < self._first_line])
+        self.sample = [row for row in rows if row[0] >= self._first_line]
+        self.numbers = Numbers(source, commas_are_decimal=self.separator == ";")
+
+    def rows(self, report: bool = True) -> Iterator[Row]:
+        """The rows of data, less empty cells past the last column. `report` notes what is left out."""
+        skip = self.source.skip if report else lambda reason, line: None
+        lines = self.source.lines()
+        for number, line in lines:
+            if number in (self.header_line, self._declaration_line):
+                continue
+            if line.lstrip().startswith(COMMENT_MARKS):
+                if self._is_commented_row(line):
+                    skip("commented out", number)
+                continue
+            if number < self._first_line:
+                if self._cells(line):
+                    skip("a title above the table", number)
+                continue
+            if '"' in line and self.separator != SPACES:
+                cells = self._trimmed(self._quoted_row(number, line, lines), line)
+            else:
+                cells = self._cells(line)
+            if cells and cells == self.header:
+                skip("the header again", number)
+            elif cells and not (len(cells) == 1 and cells[0].startswith(COMMENT_MARKS)):
+                if len(cells) < self.width and self.separator != SPACES:
+                    cells += [""] * (min(line.count(self.separator) + 1, self.width) - len(cells))
+                yield number, cells
+
+    def wrong_width(self, row: Row) -> Exception:
+        number, cells = row
+        usual = f"the header has {self.width}" if self.header else f"the other rows have {self.width}"
+        problem = f"{quoted(self.separator.join(cells))} has {len(cells)} of the columns, but {usual}."
+        if len(cells) < self.width:
+            return self.source.incomplete(problem, number)
+        hint = {",": " With decimal commas, separate by semicolons.", SPACES: " Quote a name with spaces."}
+        problem = problem.replace(" of the columns,", " columns,")
+        return self.source.error(problem + hint.get(self.separator, ""), number)
+
+    def _sample(self) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
+        """The first comments, and the first other lines."""
+        comments: list[tuple[int, str]] = []
+        lines: list[tuple[int, str]] = []
+        for number, line in self.source.lines():
+            if not line.lstrip().startswith(COMMENT_MARKS):
+                if line.strip(',;|\t "'):
+                    lines.append((number, line[:_SAMPLE_CHARS]))
+            elif len(lines) < 5:
+                comments = [*comments[-20:], (number, line[:_SAMPLE_CHARS])]
+            if len(lines) == _SAMPLE_LINES or sum(len(text) for _, text in lines[-20:]) > 5 * _SAMPLE_CHARS:
+                break
+        return comments, lines
+
+    def _declared(self, lines: list[tuple[int, str]]) -> str | None:
+        """Excel's first line, "sep=;"."""
+        if lines and (declared := _DECLARED.fullmatch(lines[0][1].strip(" "))) and declared[1] in _SEPARATORS:
+            self._declaration_line = lines.pop(0)[0]
+            return self._find_header(lines) or declared[1]
+        return None
+
+    def _find_header(self, lines: list[tuple[int, str]]) -> str | None:
+        """Takes the last line that names the columns before the data starts. Gives its separator."""
+        chosen, best = None, -1
+        for place, (number, line) in enumerate(lines):
+            for separator in (*_SEPARATORS, SPACES):
+                if names := _header(line, separator):
+                    below = [_split(text, separator) for _, text in lines[place + 1 : place + 21]]
+                    if chosen and names == self.header:
+                        continue
+                    # A title such as "x and y of the motes" fits the rows below less well than a header.
+                    fit = sum(len(_without_empty_end(cells)) == len(names) for cells in below[:1]) + sum(
+                        len(cells) >= len(names) for cells in below[:1]
+                    )
+                    fit += 3 * any(any(map(is_number, cells)) for cells in below[:2])
+                    if fit > best or (fit == best and number > self.header_line):
+                        chosen, best = separator, fit
+                        self.header, self.header_line = names, number
+            if chosen and number > self.header_line and any(map(is_number, _split(line, chosen))):
+                break
+        if chosen is None:
+            return None
+        self._use_header(self.header, self.header_line)
+        self._first_line = self.header_line
+        data = [line for number, line in lines if number > self.header_line]
+        return SPACES if chosen == "\t" and _is_aligned_by_tabs(data, self.width) else chosen
+
+    def _find_commented_header(self, comments: list[tuple[int, str]]) -> None:
+        """numpy, gnuplot and Cooja write the header as a comment."""
+        for number, line in reversed(comments):
+            bare = line.lstrip().lstrip("#/%")
+            for text, separator in itertools.product((bare, line), (self.separator, ",", SPACES)):
+                names = _header(text, separator)
+                if names and len(names) >= self.width and len(named_columns(names)) * 2 > len(names):
+                    if len(names) == self.width or separator == self.separator != SPACES:
+                        self._use_header(names, number)
+                        self.header_is_comment = True
+                        return
+
+    def _use_header(self, names: list[str], line: int) -> None:
+        if len(names) > limits.MAX_COLUMNS:
+            raise self.source.error(f"more than {limits.MAX_COLUMNS:,} columns, which is the limit.", line)
+        self.header, self.header_line, self.width = names, line, len(names)
+        columns = named_columns(names)
+        self.columns = by_kind(columns)
+        for column in columns:
+            used = self.columns[column.kind]
+            if column.rank == used.rank and column != used:
+                both = f"{quoted(names[used.index])} and {quoted(names[column.index])}"
+                raise self.source.error(f"two columns give {column.kind}: {both}. Rename one.", line)
+
+    def _likeliest(self, lines: list[tuple[int, str]]) -> str:
+        """With no header to go by: the separator that leaves whole numbers in the most lines."""
+
+        def clean_lines(separator: str) -> int:
+            return sum(
+                len(cells) > 1
+                and any(map(is_number, cells))
+                and not any(_NUMBERS_RUN_TOGETHER.fullmatch(cell) and not is_number(cell) for cell in cells)
+                for cells in (_split(line, separator) for _, line in lines if separator in line)
+            )
+
+        best = max(_SEPARATORS, key=clean_lines)
+        if best == "\t" and _is_aligned_by_tabs([line for _, line in lines], None):
+            return SPACES
+        return best if clean_lines(best) * 2 > clean_lines(SPACES) else SPACES
+
+    def _is_title(self, cells: list[str]) -> bool:
+        return len(cells) != self.width and sum(map(is_number, cells)) * 2 < len(cells)
+
+    def _is_commented_row(self, line: str) -> bool:
+        cells = self._cells(line[:_SAMPLE_CHARS].lstrip().lstrip("#/%"))
+        return (
+            len(cells) > 1 and len(cells) >= self.width - 1 and sum(map(is_number, cells)) * 2 >= len(cells)
+        )
+
+    def _cells(self, line: str) -> list[str]:
+        return self._trimmed(_split(line, self.separator), line)
+
+    def _trimmed(self, cells: list[str], line: str) -> list[str]:
+        """Less a remark after the last value, and empty cells at the end."""
+        if "#" in line or "//" in line:
+            for index, cell in enumerate(cells):
+                if remark := _REMARK.search(cell):
+                    before = cell[: remark.start()].strip()
+                    if is_number(before) or (self.separator != SPACES and before and index == self.width - 1):
+                        named = self.columns.get("id")
+                        if named is None or named.index != index:
+                            cells = [*cells[:index], before]
+                            break
+                    elif not before and index and (self.separator == SPACES or index >= self.width > 0):
+                        cells = cells[:index]
+                        break
+        return cells if cells and cells[-1] else _without_empty_end(cells)
+
+    def _quoted_row(self, number: int, line: str, rest: Iterator[tuple[int, str]]) -> list[str]:
+        """Takes more lines from `rest` where a quoted cell holds a line break."""
+
+        def pieces() -> Iterator[str]:
+            yield line + "\n"
+            for _, more in itertools.islice(rest, 100):
+                # An unclosed quote would swallow the rows below it, as far as the next quote.
+                if self.width > 1 and self._is_commented_row(more) and len(self._cells(more)) == self.width:
+                    break
+                yield more + "\n"
+            raise self.source.incomplete("a quote is opened and not closed.", number)
+
+        try:
+            cells = next(csv.reader(pieces(), delimiter=self.separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise self.source.error(f"this is not a row of a table ({error}).", number) from None
+        return [cell.strip() for cell in cells]
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        if '"' in line:
+            return [(inside or bare).strip() for inside, bare in _WORD.findall(line)]
+        return line.split(None, limits.MAX_COLUMNS)
+    if '"' in line:
+        line = line[: csv.field_size_limit()]
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    return [cell.strip() for cell in line.split(separator, limits.MAX_COLUMNS)]
+
+
+def _without_empty_end(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _header(line: str, separator: str) -> list[str] | None:
+    """The line's cells, if they name the columns of positions or of links."""
+    names = _without_empty_end(
+        _split(_DETACHED_UNIT.sub("", line) if separator == SPACES else line, separator)
+    )
+    kinds = {column.kind for column in named_columns(names)} if len(names) > 1 else set()
+    if kinds >= {"x", "y"} or kinds >= {"lat", "lon"} or kinds >= {"sender", "receiver"}:
+        return names
+    return None
+
+
+def _is_aligned_by_tabs(lines: list[str], width: int | None) -> bool:
+    """Whether tabs only pad the columns, so that two in a row are not an empty cell."""
+    by_tabs = {len(_without_empty_end(_split(line, "\t"))) for line in lines}
+    by_spaces = {len(_split(line, SPACES)) for line in lines}
+    return len(by_spaces) == 1 and width in (None, *by_spaces) and (by_tabs != by_spaces or width is None)
+
+
+def _commonest(counts: list[int]) -> int:
+    return Counter(counts).most_common(1)[0][0] if counts else 0
