@@ -1,5 +1,6 @@
 """What a file can hold."""
 
+import math
 from dataclasses import dataclass, field
 
 from orchestrator.formats.projection import Projection
@@ -19,6 +20,12 @@ class Deployment:
     radio_range: float | None = None
     projection: Projection | None = None  # where the file is in latitude and longitude
     warnings: list[str] = field(default_factory=list)
+
+    def held_warning(self, time_s: float) -> str | None:
+        """What to tell a user who asks for a time past the end of the trace."""
+        if self.tracks is None or time_s <= self.tracks.end_s or math.isclose(time_s, self.tracks.end_s):
+            return None
+        return f"The trace ends at {self.tracks.end_s:g} s, before {time_s:g} s. Nodes stay where it leaves them."
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,128 @@
+"""`motefield inspect`: what a file holds, as a run would read it."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from orchestrator.errors import InputError
+from orchestrator.text import counted, printable
+
+Report = dict[str, Any]
+
+_MAP_COLUMNS, _MAP_ROWS = 60, 16
+_NODES_LISTED = 10
+_MARKS = {"node": "o", "anchor": "A", "beacon": "B"}
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="Positions, movement, links or a path, in any known format.")],
+    at: Annotated[
+        float, typer.Option(metavar="TIME", help="Show where a trace has its nodes at this time, in seconds.")
+    ] = 0.0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, with every node.")] = False,
+) -> None:
+    """Show a file's format, nodes, extent and map, and what was skipped and why."""
+    from orchestrator.formats.describe import describe  # numpy is slow to load, and --help needs none
+
+    if not (math.isfinite(at) and 0 <= at <= 1e15):
+        raise InputError(f"--at is {at:g}. Give a time in seconds, from 0 to 1e15.")
+    report = describe(file, at)
+    if as_json:
+        typer.echo(json.dumps(report))
+    else:
+        typer.echo("\n".join(printable(line) for line in _lines(file, report)))
+
+
+def _lines(file: Path, report: Report) -> Iterator[str]:
+    for label, fact in _facts(file, report):
+        yield f"{label:<9} {fact}"
+    if nodes := report["nodes"]:
+        yield from ["", *_map(nodes, report["extent"], report["holds"] == "path"), ""]
+        yield from _listing(nodes)
+    if report["warnings"]:
+        yield ""
+    for warning in report["warnings"]:
+        yield f"Warning: {warning}"
+
+
+def _facts(file: Path, report: Report) -> Iterator[tuple[str, str]]:
+    nodes, holds = report["nodes"], report["holds"]
+    yield "file", str(file)
+    yield "format", report["format"]
+    if holds == "settings":
+        yield "settings", ", ".join(f"{name}={value}" for name, value in report["settings"].items())
+        yield "movement", f"in {report['movements'] or 'a .movements file, which is not beside this one'}"
+        return
+    if holds == "links":
+        links = report["links"]
+        yield "nodes", f"{len({link[end] for link in links for end in ('sender', 'receiver')}):,}"
+        yield "links", f"{len(links):,}, of which {sum(link['probability'] > 0 for link in links):,} deliver"
+        yield "use", "--links FILE, with --positions"
+        return
+    if holds == "path":
+        yield "path", f"{counted(len(nodes), 'point')}, {report['length_m']:,.1f} m long"
+    else:
+        roles = Counter(node["role"] for node in nodes if node.get("role", "node") != "node")
+        among = " and ".join(counted(count, role) for role, count in sorted(roles.items()))
+        yield "nodes", f"{len(nodes):,}" + (f", with {among}" if among else "")
+    x_min, y_min, x_max, y_max = report["extent"].values()
+    spans = f"x {_metres(x_min)} to {_metres(x_max)}, y {_metres(y_min)} to {_metres(y_max)}"
+    yield "extent", f"{_metres(x_max - x_min)} by {_metres(y_max - y_min)} m ({spans})"
+    if origin := report.get("origin"):
+        yield "origin", f"lat {origin['lat']}, lon {origin['lon']}; x runs east and y north"
+    if "range" in report:
+        yield "range", f"{_metres(report['range'])} m"
+    if holds == "movement":
+        yield "time", f"shown at {report['time_s']:g} s; the trace ends at {report['end_s']:g} s"
+    uses = {"positions": "--positions FILE", "movement": "--mobility FILE", "path": "--set beacon.path=FILE"}
+    yield "use", uses[holds]
+
+
+def _metres(value: float) -> str:
+    return f"{round(value, 3) + 0.0:.3f}".rstrip("0").removesuffix(".")
+
+
+def _map(nodes: list[Report], extent: dict[str, float], is_path: bool) -> Iterator[str]:
+    """North is up, and both axes have one scale: a character is twice as tall as it is wide."""
+    width, height = extent["x_max"] - extent["x_min"], extent["y_max"] - extent["y_min"]
+    cell_m = max(width / (_MAP_COLUMNS - 1), height / (_MAP_ROWS - 1) / 2, 1e-9)
+    rows, columns = round(height / cell_m / 2) + 1, round(width / cell_m) + 1
+    cells: dict[tuple[int, int], list[str]] = {}
+    for node in nodes:
+        place = (
+            round((extent["y_max"] - node["y"]) / cell_m / 2),
+            round((node["x"] - extent["x_min"]) / cell_m),
+        )
+        cells.setdefault(place, []).append(node.get("role", "node"))
+
+    def mark(roles: list[str]) -> str:
+        if not roles:
+            return " "
+        if is_path:
+            return "."
+        if len(roles) == 1 or min(roles) != "node":
+            return _MARKS[min(roles)]
+        return str(len(roles)) if len(roles) < 10 else "*"
+
+    edge = f"+{'-' * columns}+"
+    yield edge
+    for row in range(rows):
+        yield f"|{''.join(mark(cells.get((row, column), [])) for column in range(columns))}|"
+    yield edge
+    if not is_path:
+        yield "o node, A anchor, B beacon, 2-9 that many nodes, * more"
+
+
+def _listing(nodes: list[Report]) -> Iterator[str]:
+    rows = [
+        (_metres(n["x"]), _metres(n["y"]), f"{n['id']}  {n.get('role', '')}") for n in nodes[:_NODES_LISTED]
+    ]
+    for x, y, name in [("x", "y", "id"), *rows]:
+        yield f"{x:>12} {y:>12}  {name}".rstrip()
+    if len(nodes) > _NODES_LISTED:
+        yield f"and {len(nodes) - _NODES_LISTED:,} more; --json lists them all"
