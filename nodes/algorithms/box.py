@@ -1,0 +1,128 @@
+"""The bounding-box algorithm of Zhang, Cao, Chen and Chen (2008), section III."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from nodes import Packet, Point, on
+from nodes.algorithms.mcb import UNITS_A_BOX, Mcb
+from nodes.geometry import Box
+from nodes.particles import Samples
+from nodes.sampling import Filter
+
+_UNITS_A_CUT = 8  # four corners are compared with the disk, and four sides with its chords
+
+
+class BoundedEstimate(Packet, kind=12):
+    """Where the sender was in the step before, and how wrong that can be."""
+
+    x: float
+    y: float
+    err_x: float
+    err_y: float
+
+    @cached_property
+    def box(self) -> Box:
+        return Box.around((self.x, self.y), self.err_x, self.err_y)
+
+    @cached_property
+    def disk(self) -> tuple[complex, float]:
+        return complex(self.x, self.y), math.hypot(self.err_x, self.err_y)  # E_q, err_q
+
+
+class BoxNode(Mcb):
+    """Draws from a box that anchors, neighbours and its own past all cut, and knows its greatest error."""
+
+    @dataclass(frozen=True)
+    class Settings(Mcb.Settings):
+        negative_cut: bool = True  # cut away what is within r of a two-hop anchor (figure 3)
+        refine: bool = True  # move each side half way to the samples before taking errX, errY (figure 4)
+
+    def on_start(self) -> None:
+        super().on_start()
+        self.errors = self.field.errors_from(self.field.centre)  # errX, errY
+        self._heard: list[BoundedEstimate] = []
+
+    def relay(self) -> None:
+        super().relay()
+        # Sent a step late, so that whoever hears it is a neighbour now, as section III-A's bounds assume.
+        if self.estimate is not None:
+            self.broadcast(BoundedEstimate(*self.estimate, *self.errors))
+
+    @on(BoundedEstimate, hold=True)
+    def on_neighbor(self, heard: BoundedEstimate) -> None:
+        self._heard.append(heard)
+
+    def on_anchors(self, one_hop: list[Point], two_hop: list[Point]) -> None:
+        neighbors, self._heard = self._heard, []
+        if not self.begin_update(len(one_hop) + len(two_hop) + len(neighbors)):
+            return
+        own = self._own_box()
+        for box, wanted in self._trials(own, one_hop, two_hop, neighbors):
+            if not box.empty and len(valid := self.search(self.draw_in(box), wanted)):
+                self._conclude(valid, _refined(box, valid) if self.settings.refine else box)
+                return
+        # The anchors disagree. The box is cut by none of them, so that the bounds widen.
+        own = self.field if own.empty else own
+        self._conclude(self.settle_for(wanted, self.draw_in(own)), own)
+
+    def _own_box(self) -> Box:
+        """E_p +- (vmax + errX_p)"""
+        if self.estimate is None:
+            return self.field
+        self.count("computation_units", UNITS_A_BOX)
+        err_x, err_y = self.errors
+        return self.field.overlap(Box.around(self.estimate, err_x + self.reach, err_y + self.reach))
+
+    def _trials(
+        self, own: Box, one_hop: list[Point], two_hop: list[Point], neighbors: list[BoundedEstimate]
+    ) -> Iterator[tuple[Box, Filter]]:
+        """The paper's box and filter. Should they fail: without the neighbours, then without the past too."""
+        r = self.network.range
+        anchors = self.anchor_box(one_hop, two_hop)
+        if neighbors:
+            slack = self.reach + r
+            self.count("computation_units", UNITS_A_BOX * len(neighbors))
+            theirs = Box.overlap(*(q.box for q in neighbors)).grown(slack)  # E_q +- (vmax + r + errX_q)
+            near = [(q.disk[0], slack + q.disk[1]) for q in neighbors]  # filter': d <= vmax + r + err_q
+            yield (
+                self._cut(anchors.overlap(own, theirs), two_hop),
+                Filter.of_anchors(one_hop, two_hop, r, near),
+            )
+        if self.estimate is None and not (one_hop or two_hop):
+            return
+        wanted = Filter.of_anchors(one_hop, two_hop, r)
+        yield self._cut(anchors.overlap(own), two_hop), wanted
+        if self.estimate is not None:
+            yield self._cut(anchors, two_hop), wanted
+
+    def _cut(self, box: Box, two_hop: list[Point]) -> Box:
+        """Figure 3: a two-hop anchor is not within r."""
+        if self.settings.negative_cut and two_hop:
+            self.count("computation_units", _UNITS_A_CUT * len(two_hop))
+            for anchor in two_hop:
+                box = box.without_disk(anchor, self.network.range)
+        return box
+
+    def _conclude(self, samples: Samples, box: Box) -> None:
+        """Section III-B: errX = max(x_e - x_min, x_max - x_e)"""
+        self.adopt(samples)
+        assert self.estimate is not None
+        self.box, self.errors = box, box.errors_from(self.estimate)
+        self.set_estimate(self.estimate, within=self.errors)
+
+    def describe(self) -> Mapping[str, Any]:
+        return {**super().describe(), "errX": self.errors[0], "errY": self.errors[1]}
+
+
+def _refined(box: Box, samples: Samples) -> Box:
+    """Figure 4, right: x_min becomes (x_min + x'_min) / 2, and so on."""
+    xs, ys = samples.real.tolist(), samples.imag.tolist()
+    return Box(
+        (box.x_min + min(xs)) / 2,
+        (box.y_min + min(ys)) / 2,
+        (box.x_max + max(xs)) / 2,
+        (box.y_max + max(ys)) / 2,
+    )

@@ -1,0 +1,44 @@
+"""MSL* (Rudafshani and Datta, 2007), as in Zhang et al. (2008), section II-D."""
+
+from nodes import Packet, Point, on, particles
+from nodes.algorithms.msl import MslBase, Report, Weigh
+from nodes.neighbor_weights import CloseSamples, SampleSets, Weights
+from nodes.particles import Samples
+
+
+class SamplesRelay(Packet, kind=16):
+    """One for each neighbour, so that a lost frame costs one set and not all of them."""
+
+    origin: int
+    report: Report  # closeness, samples
+
+
+class MslStar(MslBase):
+    """Weighs its samples by the whole sample sets of the nodes one hop and two hops away."""
+
+    def announce(self, estimate: Point) -> None:
+        self.broadcast(CloseSamples(self.closeness, particles.to_bytes(self.samples)))
+
+    @on(CloseSamples, hold=True)
+    def on_neighbor(self, heard: CloseSamples) -> None:
+        self.heard[heard.sender] = (heard.closeness, heard.samples)
+
+    def relay_neighbors(self) -> None:
+        for q, report in self.heard.items():
+            self.broadcast(SamplesRelay(q, report))
+
+    @on(SamplesRelay, hold=True)
+    def on_neighbor_relay(self, heard: SamplesRelay) -> None:
+        self.relayed[heard.origin] = heard.report
+
+    def weigher(self, one_hop: list[Report], two_hop: list[Report]) -> tuple[Weigh, int]:
+        near, far = (SampleSets([samples for _, samples in reports]) for reports in (one_hop, two_hop))
+        one_hop_far, two_hop_near, two_hop_far = self.bounds()
+
+        def weigh(candidates: Samples) -> Weights:
+            weights = near.weigh(candidates, 0.0, one_hop_far)  # case 3
+            alive = weights.nonzero()[0]
+            weights[alive] *= far.weigh(candidates[alive], two_hop_near, two_hop_far)  # case 4
+            return weights
+
+        return weigh, near.samples + 2 * far.samples
