@@ -80,7 +80,8 @@ class Search:
         used = int(valid[-1]) + 1 if len(valid) == count else len(candidates)
         # Each is drawn, is compared once, and is compared again after each comparison that it survives.
         self.units += 2 * used + int(np.count_nonzero(alive[:-1, :used]))
-        return candidates.take(valid)
+        kept: Samples = candidates[valid]
+        return kept
 
 
 def least_wrong(wanted: Filter, *pools: Samples) -> tuple[Samples, int]:

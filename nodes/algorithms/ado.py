@@ -45,8 +45,6 @@ class Ado(Node):
 
     @on(Announcement)
     def on_announcement(self, heard: Announcement) -> None:
-        if self.role != "node":
-            return
         if self._passed:
             self._pick_side(complex(*heard.current))
             return

@@ -8,7 +8,7 @@ def _entry(name: str, summary: str, node: str) -> Entry:
 
 
 ENTRIES = [
-    _entry("mcl", "particle filter on one-hop and two-hop anchors", "mcl:Mcl"),
+    _entry("mcl", "Particle filter on one-hop and two-hop anchors", "mcl:Mcl"),
     _entry("mcb", "MCL that draws only from the anchors' bounding box", "mcb:Mcb"),
     _entry("msl", "MCL weighted by the estimates of nodes within two hops", "msl:Msl"),
     _entry("msl-star", "MCL weighted by the sample sets of nodes within two hops", "msl_star:MslStar"),
