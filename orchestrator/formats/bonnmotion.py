@@ -9,6 +9,7 @@ import numpy as np
 
 from orchestrator.formats.collect import Waypoints
 from orchestrator.formats.contents import Deployment, Parameters
+from orchestrator.formats.headerless import are_links
 from orchestrator.formats.source import COMMENT_MARKS, Source
 from orchestrator.formats.table import SPACES, Table
 from orchestrator.formats.values import Numbers, is_number, normal_name
@@ -31,13 +32,17 @@ def is_bonnmotion(table: Table) -> bool:
     rows = [cells for _, cells in table.sample]
     if any(len(cells) >= 6 and all(map(is_number, cells[:2] + cells[3:5])) for cells in rows):
         return True
-    # Nodes that stand still have one waypoint each, at time 0.
-    return len(rows) > 1 and all(len(cells) == 3 and normal_name(cells[0]) == "0" for cells in rows)
+    # Nodes that stand still have one waypoint each, at time 0. So, in looks, have the links from node 0.
+    static = len(rows) > 1 and all(len(cells) == 3 and normal_name(cells[0]) == "0" for cells in rows)
+    if not static:
+        return False
+    times, xs, ys = map(list, zip(*rows, strict=True))
+    return not are_links(times, xs, ys, apart=True)
 
 
 def read_bonnmotion(source: Source) -> Deployment:
     waypoints, numbers = Waypoints(source), Numbers(source)
-    nodes = []
+    nodes: list[tuple[int, array[float]]] = []
     for line, words in _node_lines(source):
         waypoints.names.add_new(str(len(nodes)), line)
         nodes.append((line, array("d", (numbers.read(word, "a value", line) for word in words))))

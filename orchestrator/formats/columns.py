@@ -14,7 +14,7 @@ _NAMES = {
     "z": "z height altitude alt elevation ele",
     "lat": "lat latitude gpslat",
     "lon": "lon longitude lng long gpslon",
-    "time": "time t timestamp seconds datetime simtime timestep step",
+    "time": "time t timestamp seconds datetime simtime timesteptime timestep step",
     "role": "role noderole",
     "anchor": "anchor isanchor",
     "type": "type nodetype kind",

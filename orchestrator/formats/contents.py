@@ -25,7 +25,7 @@ class Deployment:
         """What to tell a user who asks for a time past the end of the trace."""
         if self.tracks is None or time_s <= self.tracks.end_s or math.isclose(time_s, self.tracks.end_s):
             return None
-        return f"The trace ends at {self.tracks.end_s:g} s, before {time_s:g} s. Nodes stay where it leaves them."
+        return f"The trace ends at {self.tracks.end_s:g} s, before {time_s:g} s. Nodes then stand still."
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ _Purpose = Literal["any", "nodes", "links", "route"]
 
 # A table may start with a node named "<b>" or "[red]x", so one bracket does not decide.
 _XML = re.compile(r"\s*+<(?:[?!]|[\w:.-]++(?:\s++[\w:.-]++\s*+=|\s*+/?>\s*+(?:<|\Z)))")
-_JSON = re.compile(r'\s*+(?:\{\s*+(?:["}]|\Z)|\[\s*+(?:[\[\]{"]|\Z|[-\d.]++\s*+,))')
+_JSON = re.compile(r'\s*+(?:(?:#|//).*+\s*+)*+(?:\{\s*+(?:["}]|\Z)|\[\s*+(?:[\[\]{"]|\Z|[-\d.]++\s*+,))')
 _TOML = re.compile(r"^[ \t]*+(?:\[\[?[\w.]++\]\]?[ \t]*+$|(?!sep=)[\w.]++[ \t]*+=[ \t]*+[\d\"'{\[])", re.M)
 
 
@@ -79,7 +79,7 @@ def _read(path: Path, purpose: _Purpose, projection: Projection | None = None) -
         raise source.error(
             "it holds settings, not positions or links. A scenario goes to `motefield run FILE`."
         )
-    if bonnmotion.is_bonnmotion(table) and purpose != "links":
+    if bonnmotion.is_bonnmotion(table) and not (purpose == "links" and table.width == len(headerless.LINKS)):
         return bonnmotion.read_bonnmotion(source)
     contents = _read_table(table, purpose, projection)
     check_last_number(source)
@@ -90,7 +90,8 @@ def _read_table(table: Table, purpose: _Purpose, projection: Projection | None) 
     columns = table.columns
     if not table.header:
         headerless.refuse_unless_table(table)
-        if purpose == "links" and table.width == len(headerless.LINKS):
+        ends = [cell for _, cells in table.sample for cell in cells[:2]]
+        if purpose == "links" and table.width == len(headerless.LINKS) and headerless.are_ids(ends):
             return read_link_table(table)
         kinds = headerless.guess_columns(table)
         columns = {kind: Column(index, kind) for index, kind in enumerate(kinds)}

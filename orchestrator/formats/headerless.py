@@ -22,14 +22,16 @@ def guess_columns(table: Table) -> tuple[str, ...]:
     if len(columns) > 2 and _mostly([is_role(cell) for cell in columns[-1][:1000]]):
         role, columns = ("role",), columns[:-1]
     match len(columns):
+        case 2 if len(rows) > 2 and columns[0] == [str(number + 1) for number in range(len(rows))]:
+            kinds: tuple[str, ...] = ("x", "y", *role)  # or ids, and y is missing
         case 2:
             return ("x", "y", *role)
-        case 3 if not role and _are_links(*columns):
+        case 3 if not role and are_links(columns[0], columns[1], columns[2]):
             return LINKS
-        case 3 if _are_ids(columns[0]):
+        case 3 if are_ids(columns[0]):
             return ("id", "x", "y", *role)
         case 3:
-            kinds: tuple[str, ...] = ("x", "y", "z", *role)
+            kinds = ("x", "y", "z", *role)
         case 4:
             kinds = (*_four_columns(columns[0], columns[1], table.separator == SPACES), *role)
         case _:
@@ -62,30 +64,30 @@ def _mostly(findings: list[bool]) -> bool:
     return sum(findings) * 2 > len(findings)
 
 
-def _are_ids(cells: list[str]) -> bool:
+def are_ids(cells: list[str]) -> bool:
     return all(is_integer(cell) or not is_number(cell) for cell in cells)
 
 
-def _are_links(senders: list[str], receivers: list[str], chances: list[str]) -> bool:
-    """Two columns of ids with some in common, and then shares of 1."""
+def are_links(senders: list[str], receivers: list[str], chances: list[str], apart: bool = False) -> bool:
+    """Two columns of ids, and then shares of 1. Unless `apart`, some sender must also receive."""
     shares = [cell.endswith("%") or cell.startswith(("0.", "0,", ".")) for cell in chances]
     whole = [is_integer(cell) and normal_name(cell) in ("0", "1") for cell in chances]
-    if not (_mostly([a or b for a, b in zip(shares, whole, strict=True)]) and _are_ids(senders + receivers)):
+    if not (_mostly([a or b for a, b in zip(shares, whole, strict=True)]) and are_ids(senders + receivers)):
         return False
     if not _mostly([is_number(cell) for cell in receivers]):
         return True
     distinct = set(senders)
     repeated = len(senders) - len(distinct)
-    return bool(distinct & set(receivers)) and (repeated * 4 >= len(senders) or _mostly(shares))
+    return (apart or bool(distinct & set(receivers))) and (repeated * 4 >= len(senders) or _mostly(shares))
 
 
 def _four_columns(first: list[str], second: list[str], spaced: bool) -> tuple[str, ...]:
-    if not _are_ids(first) or not _mostly([is_number(cell) for cell in second]):
+    if not are_ids(first) or not _mostly([is_number(cell) for cell in second]):
         return "time", "id", "x", "y"
     starts = dict(zip(map(normal_name, reversed(first)), map(normal_name, reversed(second)), strict=True))
     all_start_at_0 = set(starts.values()) == {"0"} and (len(starts) < len(first) or "0" in starts)
     if len(starts) * 2 > len(first) and not all_start_at_0:
         return "id", "x", "y", "z"
-    if spaced or not _are_ids(second) or not all(map(is_number, starts)):
+    if spaced or not are_ids(second) or not all(map(is_number, starts)):
         return COOJA
     return "time", "id", "x", "y"

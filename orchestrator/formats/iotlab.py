@@ -12,8 +12,10 @@ from orchestrator.formats.contents import Deployment
 from orchestrator.formats.roles import read_role
 from orchestrator.formats.source import Source, quoted
 from orchestrator.formats.values import Numbers, is_missing
+from orchestrator.text import counted
 
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
+_COMMENT_LINE = re.compile(r"^[ \t]*+(?:#|//).*", re.MULTILINE)  # no JSON string spans lines
 _LIST_KEYS = ("items", "nodes", "motes")
 _MAX_CONTAINERS = 20 * limits.MAX_NODES
 
@@ -25,16 +27,14 @@ class _Object(dict[str, Any]):
 def read_iotlab(source: Source) -> Deployment:
     columns_of, numbers = functools.lru_cache(64)(named_columns), Numbers(source)
     points, roles, has_roles = Points(source), [], False
+    unplaced = []
     for number, entry in enumerate(_entries(source), 1):
         line, values = entry.line, [_as_text(value) for value in entry.values()]
         columns = [c for c in columns_of(tuple(entry)) if not is_missing(values[c.index])]
         found = by_kind(columns)
         degrees = not {"x", "y"} <= found.keys()
         if degrees and not {"lat", "lon"} <= found.keys():
-            name = (
-                f" ({quoted(values[found['id'].index])})" if "id" in found and source.open_line == 1 else ""
-            )
-            source.skip(f"a node with no position{name}", line)
+            unplaced.append(quoted(values[found["id"].index]) if "id" in found else f"number {number}")
             continue
         if len(points) and degrees != points.degrees:
             raise source.error("some nodes have x and y, and others lat and lon. Use one kind.", line)
@@ -49,6 +49,9 @@ def read_iotlab(source: Source) -> Deployment:
         has_roles |= role is not None
         roles.append(read_role(values[role.index], role.kind == "anchor", source, line) if role else "node")
     numbers.check()
+    if unplaced:
+        which = ", ".join(unplaced[:5]) + (" and more" if len(unplaced) > 5 else "")
+        source.warn(f"skipped {counted(len(unplaced), 'node')} with no position: {which}.")
     return points.deployment("iotlab-json", roles if has_roles else None)
 
 
@@ -68,6 +71,7 @@ def _entries(source: Source) -> list[_Object]:
 
 def _parse(source: Source) -> object:
     source.limit_to(limits.MAX_TREE_BYTES, "JSON")
+    source.text = _COMMENT_LINE.sub("", source.text)
     lines = iter(_object_lines(source))
 
     def located(pairs: list[tuple[str, Any]]) -> _Object:

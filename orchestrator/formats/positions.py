@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from orchestrator.formats.collect import Points, Waypoints
 from orchestrator.formats.columns import Column
 from orchestrator.formats.contents import Deployment, Route
-from orchestrator.formats.headerless import COOJA
+from orchestrator.formats.headerless import COOJA, are_ids
 from orchestrator.formats.projection import Projection
 from orchestrator.formats.roles import is_role, read_role
 from orchestrator.formats.source import quoted
 from orchestrator.formats.table import SPACES, Table
 from orchestrator.formats.values import is_missing
 
+_TOTALS = frozenset({"total", "totals", "total:", "grand total", "sum", "average", "mean"})
 _UNIX_TIME_S = 1e8  # no simulation starts three years in
 
 
@@ -19,7 +20,8 @@ class PointTable:
     def __init__(self, table: Table, columns: dict[str, Column]) -> None:
         self._table, self._source, self._columns = table, table.source, columns
         self._degrees = not ("x" in columns and "y" in columns)
-        self._id, self._time = columns.get("id"), columns.get("time")
+        self._time = columns.get("time")
+        self._id = columns.get("id") or self._first_column_as_id()
         self._role = columns.get("role") or columns.get("anchor") or self._type_as_role()
 
     def deployment(self) -> Deployment:
@@ -61,6 +63,8 @@ class PointTable:
     def _movement(self, time: Column) -> Deployment:
         waypoints, seconds = Waypoints(self._source, self._degrees), self._table.numbers.seconds
         roles: dict[int, str] = {}
+        if self._id is None:
+            self._source.warn("it has times and no ids, so it is read as the movement of one node.")
         for line, cells, x, y in self._rows(waypoints):
             node = waypoints.names.index(cells[self._id.index] if self._id else "1", line)
             waypoints.add_timed(node, seconds(cells[time.index], line, time.scale), x, y, line)
@@ -100,6 +104,9 @@ class PointTable:
                     raise table.wrong_width((line, cells))
                 all_full = False
                 cells += [""] * (table.width - len(cells))
+            if self._id and cells[self._id.index].lower() in _TOTALS:
+                source.skip("a row of totals", line)
+                continue
             if is_missing(cells[x.index]) and is_missing(cells[y.index]):
                 source.skip("no position", line)
                 continue
@@ -108,6 +115,18 @@ class PointTable:
             east, north = read(cells[x.index], x.kind, line), read(cells[y.index], y.kind, line)
             yield line, cells, east * x.scale, north * y.scale
         table.numbers.check()
+
+    def _first_column_as_id(self) -> Column | None:
+        """Ids under a name that is not known here, or under none, as pandas and R write them."""
+        table = self._table
+        if not table.header or any(column.index == 0 for column in self._columns.values()):
+            return None
+        cells = [cells[0] for _, cells in table.sample]
+        if not (all(cells) and are_ids(cells) and (self._time or len(set(cells)) == len(cells))):
+            return None
+        if table.header[0]:
+            self._source.warn(f"no column is named id, so {quoted(table.header[0])} is taken for it.")
+        return Column(0, "id")
 
     def _type_as_role(self) -> Column | None:
         """A column named type may as well hold the make of the hardware."""

@@ -45,7 +45,7 @@ class Projection:
     def distance_m(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
         """From the centre, in a straight line."""
         offset = self._offset(lat, lon)
-        return np.sqrt(_dot(offset, offset))
+        return np.asarray(np.sqrt(_dot(offset, offset)))
 
     def _offset(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
         return _on_ground(lat, lon) - _on_ground(self.lat, self.lon)

@@ -37,6 +37,7 @@ _NOT_TEXT = {
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})""")
 # Western words have an accent here and there. A run of three such bytes is another script.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
+_CODE_PAGES = ["cp1251", "gb18030", "cp932", "cp949", "cp1252", "cp1250", "cp1253", "cp950"]
 _CHUNK = limits.MIB
 _LINES_NAMED = 5
 
@@ -161,8 +162,8 @@ def _decode(data: bytearray, source: Source) -> str:
         return data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(marked or "utf-8", "replace").count("\n") + 1
-        if marked or error.reason == "unexpected end of data" and not data[: error.start].isascii():
-            problem = f"the text is not valid {error.encoding.upper()}: it is cut off or damaged."
+        if marked or _is_mostly_utf8(data):
+            problem = f"the text stops being {error.encoding.upper()}: it is cut off, or mixes encodings."
             raise source.error(problem, line) from None
         first_odd = error.start
     if b"\0" in data:
@@ -193,12 +194,20 @@ def _marked_encoding(data: bytearray) -> str | None:
     return None
 
 
+def _is_mostly_utf8(data: bytearray) -> bool:
+    text = data[: 4 * _CHUNK].decode(errors="replace")
+    invalid = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - invalid > invalid
+
+
 def _code_page(data: bytearray, first_odd: int) -> str:
     start = max(data.rfind(b"\n", 0, first_odd) + 1, first_odd - 4096)
     sample = bytes(data[start : start + 65536])
     if _OTHER_SCRIPT.search(sample):
         import charset_normalizer
 
-        if guess := charset_normalizer.from_bytes(sample[: sample.rfind(b"\n") + 1] or sample).best():
-            return guess.encoding
+        whole_lines = sample[: sample.rfind(b"\n") + 1] or sample
+        if guesses := charset_normalizer.from_bytes(whole_lines, cp_isolation=_CODE_PAGES):
+            # A few names say little about their language, so the commoner code page wins a tie.
+            return min(guesses, key=lambda g: (round(g.chaos, 1), _CODE_PAGES.index(g.encoding))).encoding
     return "windows-1252"

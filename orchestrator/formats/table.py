@@ -10,6 +10,7 @@ from orchestrator.formats import limits
 from orchestrator.formats.columns import Column, by_kind, named_columns
 from orchestrator.formats.source import COMMENT_MARKS, Source, quoted
 from orchestrator.formats.values import Numbers, is_number
+from orchestrator.text import counted
 
 SPACES = " "
 Row = tuple[int, list[str]]
@@ -32,7 +33,7 @@ class Table:
         self.header_is_comment = False
         self.columns: dict[str, Column] = {}
         self.width = 0
-        self._declaration_line = 0
+        self._declaration_line = self._units_line = 0
         self._first_line = 0  # rows before this line are a title
 
         comments, lines = self._sample()
@@ -42,6 +43,8 @@ class Table:
             self.width = _commonest([len(cells) for _, cells in rows if any(map(is_number, cells))])
             self._first_line = next((n for n, cells in rows if not self._is_title(cells)), 0)
             self._find_commented_header([(n, line) for n, line in comments if n < self._first_line])
+        elif rows and self._take_units(*rows[0]):
+            del rows[0]
         self.sample = [row for row in rows if row[0] >= self._first_line]
         self.numbers = Numbers(source, commas_are_decimal=self.separator == ";")
 
@@ -50,12 +53,16 @@ class Table:
         skip = self.source.skip if report else lambda reason, line: None
         lines = self.source.lines()
         for number, line in lines:
-            if number in (self.header_line, self._declaration_line):
+            if number in (self.header_line, self._declaration_line, self._units_line):
                 continue
             if line.lstrip().startswith(COMMENT_MARKS):
-                if self._is_commented_row(line):
+                if self._looks_like_a_row(line):
                     skip("commented out", number)
                 continue
+            if len(line) > limits.MAX_ROW_CHARS:
+                raise self.source.error(
+                    f"a row is over {limits.MAX_ROW_CHARS:,} characters, the limit.", number
+                )
             if number < self._first_line:
                 if self._cells(line):
                     skip("a title above the table", number)
@@ -74,11 +81,10 @@ class Table:
     def wrong_width(self, row: Row) -> Exception:
         number, cells = row
         usual = f"the header has {self.width}" if self.header else f"the other rows have {self.width}"
-        problem = f"{quoted(self.separator.join(cells))} has {len(cells)} of the columns, but {usual}."
+        problem = f"{quoted(self.separator.join(cells))} has {counted(len(cells), 'column')}, but {usual}."
         if len(cells) < self.width:
             return self.source.incomplete(problem, number)
         hint = {",": " With decimal commas, separate by semicolons.", SPACES: " Quote a name with spaces."}
-        problem = problem.replace(" of the columns,", " columns,")
         return self.source.error(problem + hint.get(self.separator, ""), number)
 
     def _sample(self) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
@@ -103,22 +109,15 @@ class Table:
         return None
 
     def _find_header(self, lines: list[tuple[int, str]]) -> str | None:
-        """Takes the last line that names the columns before the data starts. Gives its separator."""
+        """Takes the line above the data that best names its columns. Gives its separator."""
         chosen, best = None, -1
         for place, (number, line) in enumerate(lines):
+            below = [text for _, text in lines[place + 1 : place + 3]]
             for separator in (*_SEPARATORS, SPACES):
-                if names := _header(line, separator):
-                    below = [_split(text, separator) for _, text in lines[place + 1 : place + 21]]
-                    if chosen and names == self.header:
-                        continue
-                    # A title such as "x and y of the motes" fits the rows below less well than a header.
-                    fit = sum(len(_without_empty_end(cells)) == len(names) for cells in below[:1]) + sum(
-                        len(cells) >= len(names) for cells in below[:1]
-                    )
-                    fit += 3 * any(any(map(is_number, cells)) for cells in below[:2])
-                    if fit > best or (fit == best and number > self.header_line):
-                        chosen, best = separator, fit
-                        self.header, self.header_line = names, number
+                names = _header(line, separator)
+                if names and (fit := _fit(names, [_split(text, separator) for text in below])) > best:
+                    chosen, best = separator, fit
+                    self.header, self.header_line = names, number
             if chosen and number > self.header_line and any(map(is_number, _split(line, chosen))):
                 break
         if chosen is None:
@@ -134,11 +133,26 @@ class Table:
             bare = line.lstrip().lstrip("#/%")
             for text, separator in itertools.product((bare, line), (self.separator, ",", SPACES)):
                 names = _header(text, separator)
-                if names and len(names) >= self.width and len(named_columns(names)) * 2 > len(names):
-                    if len(names) == self.width or separator == self.separator != SPACES:
-                        self._use_header(names, number)
-                        self.header_is_comment = True
-                        return
+                if not names or len(named_columns(names)) * 2 <= len(names):
+                    continue
+                if len(names) == self.width or (len(names) > self.width and self.separator != SPACES):
+                    self._use_header(names, number)
+                    self.header_is_comment = True
+                    return
+
+    def _take_units(self, line: int, cells: list[str]) -> bool:
+        """Takes a row of units below the header, if this is one."""
+        if len(cells) > self.width or any(map(is_number, cells)):
+            return False
+        pairs = itertools.zip_longest(self.header, cells, fillvalue="")
+        measured = by_kind(named_columns([f"{name} {unit}" for name, unit in pairs]))
+        axes = self.columns.keys() & {"x", "y", "z", "lat", "lon", "time"}
+        given = [cells[c.index] for kind in axes if (c := self.columns[kind]).index < len(cells)]
+        if not (axes <= measured.keys() and any(given)):
+            return False
+        self.columns |= {kind: measured[kind] for kind in axes}
+        self._units_line = line
+        return True
 
     def _use_header(self, names: list[str], line: int) -> None:
         if len(names) > limits.MAX_COLUMNS:
@@ -171,7 +185,7 @@ class Table:
     def _is_title(self, cells: list[str]) -> bool:
         return len(cells) != self.width and sum(map(is_number, cells)) * 2 < len(cells)
 
-    def _is_commented_row(self, line: str) -> bool:
+    def _looks_like_a_row(self, line: str) -> bool:
         cells = self._cells(line[:_SAMPLE_CHARS].lstrip().lstrip("#/%"))
         return (
             len(cells) > 1 and len(cells) >= self.width - 1 and sum(map(is_number, cells)) * 2 >= len(cells)
@@ -203,7 +217,7 @@ class Table:
             yield line + "\n"
             for _, more in itertools.islice(rest, 100):
                 # An unclosed quote would swallow the rows below it, as far as the next quote.
-                if self.width > 1 and self._is_commented_row(more) and len(self._cells(more)) == self.width:
+                if more.count('"') % 2 == 0 and self._looks_like_a_row(more):
                     break
                 yield more + "\n"
             raise self.source.incomplete("a quote is opened and not closed.", number)
@@ -241,6 +255,12 @@ def _header(line: str, separator: str) -> list[str] | None:
     if kinds >= {"x", "y"} or kinds >= {"lat", "lon"} or kinds >= {"sender", "receiver"}:
         return names
     return None
+
+
+def _fit(names: list[str], below: list[list[str]]) -> int:
+    """How well names suit the rows below. A title such as "x and y of the motes" suits them badly."""
+    numeric = [any(map(is_number, cells)) for cells in below]
+    return 2 * any(numeric) + any(numeric[:1]) + sum(len(cells) == len(names) for cells in below[:1])
 
 
 def _is_aligned_by_tabs(lines: list[str], width: int | None) -> bool:

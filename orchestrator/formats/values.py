@@ -19,7 +19,7 @@ _ENOUGH_TO_COMPARE = 5
 
 def normal_name(text: str) -> str:
     """An id in the form in which ids are compared: "07" and "7.0" are both "7"."""
-    text = unicodedata.normalize("NFC", text).strip()
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
     if whole := _INTEGER.fullmatch(text):
         digits = whole[2].lstrip("0")
         return (whole[1] or "") + digits if digits else "0"

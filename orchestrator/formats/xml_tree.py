@@ -67,6 +67,8 @@ class _Builder:
 
 def parse_xml(source: Source) -> Element:
     source.limit_to(limits.MAX_TREE_BYTES, "XML")
+    if source.text.count("<") > limits.MAX_TAGS:
+        raise source.error(f"it has more than {limits.MAX_TAGS:,} tags, which is the limit.")
     start = source.text.index("<")
     lines_before = source.text.count("\n", 0, start)
     builder = _Builder(source, lines_before)
