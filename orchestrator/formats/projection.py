@@ -67,4 +67,4 @@ def _upwards(lat: ArrayLike, lon: ArrayLike) -> Floats:
 def _on_ground(lat: ArrayLike, lon: ArrayLike) -> Floats:
     """Earth-centred coordinates."""
     stretched = _upwards(lat, lon) * _RADII
-    return stretched * _RADII / np.sqrt(_dot(stretched, stretched))[..., None]
+    return np.asarray(stretched * _RADII / np.sqrt(_dot(stretched, stretched))[..., None])
