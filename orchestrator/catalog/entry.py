@@ -18,5 +18,6 @@ class Entry:
     anchor: str | None = None  # by default, anchors run the node's class
     beacon: str = STANDARD_BEACON
     needs_beacon: bool = False
+    paths: tuple[str, ...] = ()  # the steered paths that its beacon can drive
     # Scenario keys that lie over any preset, and under what the user gives: {"radio": {"ranging_sigma": 1}}.
     defaults: Mapping[str, Any] = field(default_factory=dict)

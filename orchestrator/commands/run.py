@@ -1,0 +1,106 @@
+"""`motefield run`."""
+
+import contextlib
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from orchestrator.commands import options as opt
+from orchestrator.errors import InputError
+
+EXIT_CODES = {"done": 0, "failed": 1, "interrupted": 130}
+
+
+def run(
+    scenario: opt.Source = None,
+    algorithm: opt.Algorithm = None,
+    nodes: opt.Nodes = None,
+    anchors: opt.Anchors = None,
+    anchor_ids: opt.AnchorIds = None,
+    steps: opt.Steps = None,
+    seed: opt.Seed = None,
+    radio_range: opt.Range = None,
+    doi: opt.Doi = None,
+    loss: opt.Loss = None,
+    positions: opt.Positions = None,
+    mobility: opt.Mobility = None,
+    links: opt.Links = None,
+    settings: opt.Settings = None,
+    inline: opt.Inline = False,
+    processes: opt.Processes = None,
+    cluster: opt.Cluster = None,
+    ticket: Annotated[
+        Path | None, opt.where("Write a ticket for `motefield agent`, and wait.", metavar="FILE")
+    ] = None,
+    hosts: Annotated[
+        int | None, opt.where("How many agents, or Dask workers, to wait for.", metavar="N")
+    ] = None,
+    listen: Annotated[
+        str | None, opt.where("This machine's address, as other hosts reach it.", metavar="HOST[:PORT]")
+    ] = None,
+    pcap: opt.Pcap = False,
+    out: opt.Out = None,
+    pace: Annotated[
+        float, typer.Option(help="Make each step last this long.", metavar="SECONDS", show_default=False)
+    ] = 0.0,
+    plain: Annotated[bool, typer.Option("--plain", help="Print progress lines, and no dashboard.")] = False,
+    as_json: opt.Json = False,
+) -> None:
+    """Run one scenario, and write its results to a folder."""
+    from orchestrator.observing import Controls
+    from orchestrator.printing import Progress, print_result
+    from orchestrator.record import free_folder
+    from orchestrator.runner import execute
+
+    if not (math.isfinite(pace) and pace >= 0):
+        raise InputError(f"--pace is {pace}, but it must be a number of seconds from 0.")
+    asked = opt.build_scenario(
+        scenario,
+        settings,
+        algorithm=algorithm,
+        nodes=nodes,
+        anchors=anchors,
+        anchor_ids=anchor_ids,
+        steps=steps,
+        seed=seed,
+        range=radio_range,
+        doi=doi,
+        loss=loss,
+        positions=positions,
+        mobility=mobility,
+        links=links,
+    )
+    launcher = None
+    if cluster or ticket or listen or hosts is not None:
+        from orchestrator.launch.remote import choose_launcher
+
+        launcher = choose_launcher(cluster=cluster, ticket=ticket, hosts=hosts, listen=listen)
+    controls = Controls(pace_s=pace)
+    on_screen = not (plain or as_json) and sys.stdout.isatty() and sys.stderr.isatty()
+    with contextlib.ExitStack() as stack:
+        if on_screen:
+            from orchestrator.dashboard import live_dashboard
+
+            observer = stack.enter_context(live_dashboard(controls))
+        else:
+            observer = Progress()
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # an inline node may print
+        result, _ = execute(
+            asked,
+            out=out or free_folder,
+            inline=inline,
+            processes=processes,
+            launcher=launcher,
+            pcap=pcap,
+            observers=[observer],
+            controls=controls,
+            quiet_nodes=on_screen,
+        )
+    if as_json:
+        print(json.dumps({**result.summary, "folder": str(result.folder)}))
+    print_result(result, with_summary=not as_json, with_warnings=on_screen)
+    raise typer.Exit(1 if result.missed else EXIT_CODES[result.status])

@@ -1,0 +1,60 @@
+"""The files that a scenario names, and their copies in a run folder."""
+
+import copy
+import shutil
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from beacon.paths import PATHS
+
+_FILE_KEYS = (("nodes", "positions"), ("nodes", "mobility"), ("radio", "links"), ("beacon", "path"))
+
+
+def with_files(
+    tables: Mapping[str, Any], place: Callable[[str, str], str], folder: Path | None = None
+) -> dict[str, Any]:
+    """The tables with each file's path replaced by `place(key, path)`.
+
+    With a `folder`, the words of a node's command that name files there become absolute paths.
+    """
+    result = copy.deepcopy(dict(tables))
+    for table, key in _FILE_KEYS:
+        file = result.get(table, {}).get(key)
+        if file and not (table == "beacon" and file in PATHS):
+            result[table][key] = place(key, file)
+    name = result.get("algorithm", {}).get("name")
+    if isinstance(name, str) and (parts := name.rpartition(":"))[0].endswith(".py"):
+        result["algorithm"]["name"] = f"{place('node', parts[0])}:{parts[2]}"
+    if folder is not None and (command := result.get("nodes", {}).get("command")):
+        result["nodes"]["command"] = [
+            str((folder / word).absolute()) if (at or "/" in word) and _is_file(folder / word) else word
+            for at, word in enumerate(command)
+        ]
+    return result
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # a word too long to be a name
+        return False
+
+
+def copy_inputs(
+    tables: Mapping[str, Any], node_files: Mapping[str, bytes], run_folder: Path
+) -> dict[str, Any]:
+    """Copy them under `inputs`, and return tables that name the copies."""
+
+    def keep(key: str, file: str) -> str:
+        folder = run_folder / "inputs" / key
+        folder.mkdir(parents=True, exist_ok=True)
+        if key == "node":
+            for name, content in node_files.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
+        else:
+            shutil.copyfile(file, folder / Path(file).name)
+        return f"inputs/{key}/{Path(file).name}"
+
+    return with_files(tables, keep)

@@ -1,0 +1,81 @@
+"""How many node processes this machine can take."""
+
+import contextlib
+import os
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+_PROCESS_BYTES = 5 << 20
+_RESERVED_BYTES = 256 << 20  # the orchestrator, the broker and the agent
+_TASKS_A_PROCESS = 3  # ZeroMQ adds two threads
+_SPARE = 48  # descriptors or tasks
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def shortfall(processes: int, *, connections: int = 0) -> str | None:
+    """Why that many do not fit, or None. `connections` is how many a broker on this machine must hold.
+
+    A soft limit that is in the way is raised.
+    """
+    files = _raised(resource.RLIMIT_NOFILE, connections + _SPARE)
+    if connections + _SPARE > files:
+        return _refusal(connections, f"the hard limit of {files:,} open files", files - _SPARE)
+    for limit, room in sorted(_rooms(processes), key=lambda named: named[1]):
+        if processes > room:
+            return _refusal(processes, limit, room)
+    return None
+
+
+def _refusal(processes: int, limit: str, room: int) -> str:
+    advice = (
+        f"Pack the nodes with --processes {min(room, cores())} (at most {room:,})"
+        if room > 0
+        else "Use --inline"
+    )
+    return f"cannot run {processes:,} node processes within {limit}. {advice}."
+
+
+def _rooms(processes: int) -> Iterator[tuple[str, int]]:
+    free = min([psutil.virtual_memory().available, *_cgroup_room("memory")])
+    yield f"{free / 2**30:.1f} GiB of free memory", (free - _RESERVED_BYTES) // _PROCESS_BYTES
+    tasks = _cgroup_room("pids")
+    if os.geteuid():  # root is not held to it
+        tasks.append(_raised(resource.RLIMIT_NPROC, processes * _TASKS_A_PROCESS + 4096))
+    for name in ("pid_max", "threads-max"):
+        with contextlib.suppress(OSError, ValueError):
+            tasks.append(int(Path("/proc/sys/kernel", name).read_text()))
+    if tasks:
+        yield f"the limit of {min(tasks):,} processes and threads", (min(tasks) - _SPARE) // _TASKS_A_PROCESS
+
+
+def _raised(kind: int, wanted: int) -> int:
+    soft, hard = resource.getrlimit(kind)
+    if soft == resource.RLIM_INFINITY:
+        return 1 << 62
+    if soft < wanted:
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(kind, (wanted if hard == resource.RLIM_INFINITY else min(wanted, hard), hard))
+    return resource.getrlimit(kind)[0]
+
+
+def _cgroup_room(controller: str) -> list[int]:
+    """What is left under each cgroup (v2) limit above this process, as a batch job or a container has."""
+    rooms = []
+    with contextlib.suppress(OSError):
+        own = Path(Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip())
+        for group in (own, *own.parents):
+            folder = Path(f"/sys/fs/cgroup/{group}")
+            with contextlib.suppress(OSError, ValueError):  # no such controller, or the word "max"
+                limit = int((folder / f"{controller}.max").read_text())
+                if controller == "memory":  # its `current` counts the page cache, which gives way
+                    used = int((folder / "memory.stat").read_text().split()[1])
+                else:
+                    used = int((folder / f"{controller}.current").read_text())
+                rooms.append(limit - used)
+    return rooms

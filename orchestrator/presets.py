@@ -1,0 +1,33 @@
+"""The papers' settings, by name."""
+
+from typing import Any
+
+# Under every preset.
+BASE: dict[str, Any] = {
+    "steps": 100,
+    "field": {"width": 500.0, "height": 500.0},
+    "nodes": {"count": 100, "max_speed": 0.0},
+    "anchors": {"count": 0},
+    "beacon": {"count": 0},
+    "radio": {"range": 100.0},
+}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "teng-2009": {"steps": 3000, "beacon": {"count": 1}},
+    "zhang-2008": {
+        "steps": 200,
+        "nodes": {"count": 288, "max_speed": "0.2r"},
+        "anchors": {"count": 32},
+        "radio": {"range": 50.0},
+    },
+    "wang-2018": {
+        "field": {"width": 100.0, "height": 100.0},
+        "nodes": {"count": 90, "max_speed": 5.0},
+        "anchors": {"count": 10},
+        "radio": {"range": 30.0},
+    },
+    "hello": {"nodes": {"count": 320}, "radio": {"range": 50.0}},
+}
+
+# For a preset that is named with no algorithm, the default is still sa-mbl.
+DEFAULT_ALGORITHM = "sa-mbl"

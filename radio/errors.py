@@ -1,0 +1,13 @@
+"""Why a run could not go on."""
+
+
+class RunFailure(Exception):
+    """With a `node`, the message is a predicate, such as "raised KeyError at step 4", and lacks its subject."""
+
+    def __init__(self, message: str, node: int | None = None) -> None:
+        super().__init__(message, node)
+        self.message = message
+        self.node = node
+
+    def __str__(self) -> str:
+        return self.message if self.node is None else f"Node {self.node} {self.message}"

@@ -1,0 +1,81 @@
+"""The broker's socket. A peer's routing id is its secret, so whoever lacks one is nobody here."""
+
+import threading
+from dataclasses import dataclass
+
+import zmq
+from zmq.utils import z85
+
+PATIENCE_MS = 100
+
+_SEND_MORE = int(zmq.SNDMORE | zmq.DONTWAIT)
+_RECEIVE_MORE = int(zmq.RCVMORE)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Keys made for one run, in Z85."""
+
+    server_secret: bytes
+    client_public: bytes
+
+
+class Switchboard:
+    def __init__(self, endpoint: str, curve: Curve | None, max_message_bytes: int) -> None:
+        self._context = zmq.Context()
+        self.socket = socket = self._context.socket(zmq.ROUTER)
+        socket.router_mandatory = True
+        socket.router_handover = True  # a peer that reconnects takes over from its dead connection
+        socket.backlog = 4096
+        socket.linger = 500
+        socket.rcvtimeo = PATIENCE_MS
+        socket.rcvhwm = 8  # for each peer; it bounds what one that floods can make the broker keep
+        socket.maxmsgsize = max_message_bytes
+        if curve:
+            gate = self._context.socket(zmq.REP)
+            gate.bind("inproc://zeromq.zap.01")
+            threading.Thread(
+                target=_admit_only, args=(gate, z85.decode(curve.client_public)), daemon=True
+            ).start()
+            socket.curve_server = True
+            socket.curve_secretkey = curve.server_secret
+        socket.bind(endpoint)
+        self.endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def send(self, peer: bytes, message: bytes) -> bool:
+        """False if the peer is away just now; the caller sends again."""
+        try:
+            self.socket.send(peer, _SEND_MORE)
+        except zmq.ZMQError as error:
+            if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
+                raise
+            return False
+        self.socket.send(message)
+        return True
+
+    def receive(self) -> tuple[bytes, bytes] | None:
+        """A peer and its message, or None after a short wait. A message of several frames comes back empty."""
+        socket = self.socket
+        try:
+            peer = socket.recv()
+        except zmq.Again:
+            return None
+        message = socket.recv()
+        while socket.get(_RECEIVE_MORE):
+            socket.recv()
+            message = b""
+        return peer, message
+
+    def close(self) -> None:
+        self.socket.close()
+        self._context.term()
+
+
+def _admit_only(gate: "zmq.Socket[bytes]", client_key: bytes) -> None:
+    """Answer ZAP requests. Without this, CURVE lets in any client that knows the server's public key."""
+    try:
+        while True:
+            version, request, *_, key = gate.recv_multipart()
+            gate.send_multipart([version, request, b"200" if key == client_key else b"400", b"", b"", b""])
+    except zmq.ContextTerminated:
+        gate.close(linger=0)

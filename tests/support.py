@@ -1,0 +1,74 @@
+"""What the tests share: the command, the public data, and a watch on child processes."""
+
+import contextlib
+import csv
+import json
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+from orchestrator.observing import Observer
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+MOTEFIELD = str(Path(sys.executable).with_name("motefield"))
+
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=f"the public data sets are not in {DATA}")
+
+
+def motefield(*arguments, cwd=None, timeout=180, **options):
+    """Run the command to its end."""
+    command = [MOTEFIELD, *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=timeout, **options)
+
+
+def run_json(*arguments, cwd):
+    """The summary of a `motefield run` that must succeed."""
+    done = motefield("run", *arguments, "--json", cwd=cwd)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def read_csv(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+    return path
+
+
+def wait_for(condition, timeout_s=60):
+    """The first true value of `condition()`."""
+    give_up_at = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < give_up_at, "gave up waiting"
+        time.sleep(0.02)
+    return value
+
+
+def living(processes):
+    """Those of these psutil processes that still run."""
+    alive = []
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                alive.append(process)
+    return alive
+
+
+class Frames(Observer):
+    """Keeps every frame of a run."""
+
+    def __init__(self):
+        self.frames = []
+
+    def on_step(self, frame):
+        self.frames.append(frame)
