@@ -23,7 +23,7 @@ from orchestrator.text import spreadsheet_safe
 _EVENT_COLUMNS = ("step", "kind", "node", "text")
 _OWN_FILES = (
     *("scenario.toml", "summary.json", "steps.csv", "nodes.csv", "costs.csv", "events.csv"),
-    *("capture.pcap", "output.log", "inputs", "report.html"),
+    *("capture.pcap", "output.log", "inputs", "report.html", "trace.bin"),
 )
 
 
