@@ -1,0 +1,88 @@
+"""`motefield sweep`."""
+
+import contextlib
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from orchestrator.commands import options as opt
+from orchestrator.commands.run import EXIT_CODES
+from orchestrator.errors import InputError
+
+Jobs = Annotated[int | None, opt.where("How many runs at a time. By default, one a core.", metavar="N")]
+Plain = Annotated[bool, typer.Option("--plain", help="Print progress lines, and no bar.")]
+
+
+def sweep(
+    scenario: opt.Source = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(help="A key and its values. Repeat it for a grid.", metavar="KEY=V1,V2,..."),
+    ] = None,
+    seeds: Annotated[int, typer.Option(help="How many seeds each cell runs.", metavar="N")] = 5,
+    seed: Annotated[
+        int | None, typer.Option(help="The first seed. By default the scenario's, or 1.", metavar="S")
+    ] = None,
+    algorithm: opt.Algorithm = None,
+    nodes: opt.Nodes = None,
+    anchors: opt.Anchors = None,
+    anchor_ids: opt.AnchorIds = None,
+    steps: opt.Steps = None,
+    radio_range: opt.Range = None,
+    doi: opt.Doi = None,
+    loss: opt.Loss = None,
+    positions: opt.Positions = None,
+    mobility: opt.Mobility = None,
+    links: opt.Links = None,
+    settings: opt.Settings = None,
+    jobs: Jobs = None,
+    inline: Annotated[bool, opt.where("Each run in one process, as by default.", "--inline")] = False,
+    processes: Annotated[int | None, opt.where("Each run over sockets, in N processes.", metavar="N")] = None,
+    cluster: opt.Cluster = None,
+    ticket: Annotated[Path | None, typer.Option(hidden=True)] = None,
+    keep: Annotated[bool, typer.Option("--keep", help="Keep a whole run folder of every run.")] = False,
+    pcap: Annotated[bool, typer.Option("--pcap", help="As --keep, with each run's capture.pcap.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="Where to write, or resume. By default, in runs/.", metavar="DIR")
+    ] = None,
+    plain: Plain = False,
+    as_json: opt.Json = False,
+) -> None:
+    """Run a grid of scenarios over many seeds, on all cores, and tabulate the means."""
+    from orchestrator.printing import say
+    from orchestrator.scenario import Scenario
+    from orchestrator.scenario_file import load_scenario, parse_setting, parse_value
+    from orchestrator.sweep.campaign import Campaign
+    from orchestrator.sweep.folder import default_folder
+    from orchestrator.sweep.grid import make_grid, parse_varied
+    from orchestrator.sweep.placement import choose_executor
+    from orchestrator.sweep.printing import print_means, print_problems
+
+    if ticket:
+        raise InputError("A ticket serves one run. Spread a sweep over hosts with --cluster.")
+    if processes is not None and (processes < 1 or inline):
+        raise InputError("--processes must be a whole number from 1, and goes with no --inline.")
+    if cluster and (keep or pcap):
+        raise InputError("--keep and --pcap write on this machine, so they go with no --cluster.")
+    executor = choose_executor(jobs, cluster, processes)
+    changes: dict[str, object] = {"algorithm": algorithm, "seed": seed, "steps": steps}
+    changes |= {"nodes": nodes, "anchors": anchors, "anchor_ids": anchor_ids}
+    changes |= {"range": radio_range, "doi": doi, "loss": loss}
+    changes |= {"positions": positions, "mobility": mobility, "links": links}
+    changes |= {key: parse_value(text) for key, text in map(parse_setting, settings or ())}
+    with contextlib.redirect_stdout(sys.stderr):  # a user's file may print as it loads
+        base = load_scenario(scenario) if scenario else Scenario()
+        grid = make_grid(base, changes, parse_varied(vary or ()), seeds)
+        for note in grid.notes:
+            say(note)
+        campaign = Campaign(grid, out or default_folder(grid), processes=processes, keep=keep, pcap=pcap)
+        report = campaign.run(executor, plain=plain)
+    if as_json:
+        print(json.dumps(report))
+    else:
+        print_means(report)
+    print_problems(report)
+    raise typer.Exit(EXIT_CODES[report["status"]] or int(report["missed"] > 0))

@@ -1,0 +1,1 @@
+"""Many runs: a grid of scenarios over seeds, run in worker processes and kept in a folder that resumes."""
