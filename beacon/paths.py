@@ -87,8 +87,56 @@ def scan_points(plan: PathPlan) -> list[Point]:
     return [(x, y) for lane, y in enumerate(lanes) for x in (ends[::-1] if lane % 2 else ends)]
 
 
+def hilbert_points(plan: PathPlan) -> list[Point]:
+    """A Hilbert curve from edge to edge, of the lowest order whose lanes are at most `spacing` apart.
+
+    A long field gets several curves end to end, so that none is stretched far from square.
+    """
+    long, short = max(plan.width, plan.height), min(plan.width, plan.height)
+    curves = round(long / max(short, plan.spacing)) or 1
+    curve, side = np.array([0, 1j, 1 + 1j, 1]), 2
+    while max(long / (curves * side - 1), short / (side - 1)) > plan.spacing:
+        mirrored = 1j * curve.conj()  # in the diagonal
+        last = complex(2 * side - 1, side - 1) - mirrored
+        curve, side = np.concatenate([mirrored, curve + side * 1j, curve + side * (1 + 1j), last]), 2 * side
+    chain = (curve + side * np.arange(curves)[:, None]).ravel()
+    along, across = (
+        (chain.real / (curves * side - 1) * long).tolist(),
+        (chain.imag / (side - 1) * short).tolist(),
+    )
+    return list(zip(*((along, across) if plan.width >= plan.height else (across, along)), strict=True))
+
+
+class Steered:
+    """Heads for the point that `steer(here)` gives. The beacon's own class supplies that function.
+
+    Several beacons divide the field into plots of equal area, and each starts in the middle of its own.
+    """
+
+    def __init__(self, plan: PathPlan) -> None:
+        self.plan = plan
+        self.steer: Callable[[Point], Point] = lambda here: here
+        low, high, index, beacons = [0.0, 0.0], [plan.width, plan.height], plan.index, plan.beacons
+        while beacons > 1:
+            axis = int(high[1] - low[1] > high[0] - low[0])
+            half = beacons // 2
+            cut = low[axis] + (high[axis] - low[axis]) * half / beacons
+            if index < half:
+                high[axis], beacons = cut, half
+            else:
+                low[axis], index, beacons = cut, index - half, beacons - half
+        self.plot = (low[0], low[1]), (high[0], high[1])
+        self.start = (low[0] + high[0]) / 2, (low[1] + high[1]) / 2
+
+    def next(self, here: Point) -> Point:
+        return towards(here, self.steer(here), self.plan.max_speed)
+
+
 PATHS: dict[str, Callable[[PathPlan], Path]] = {
     "waypoint": RandomWaypoint,
     "scan": lambda plan: Route(plan, scan_points(plan)),
+    "hilbert": lambda plan: Route(plan, hilbert_points(plan)),
     "route": lambda plan: Route(plan, plan.points),
+    "adaptive": Steered,
 }
+STEERED_PATHS = ("adaptive",)  # only for an algorithm whose beacon steers
