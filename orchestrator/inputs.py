@@ -1,14 +1,26 @@
 """The files that a scenario names, and their copies in a run folder."""
 
 import copy
+import os
 import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from beacon.paths import PATHS
+from orchestrator.errors import InputError
 
 _FILE_KEYS = (("nodes", "positions"), ("nodes", "mobility"), ("radio", "links"), ("beacon", "path"))
+
+
+def beside(folder: Path, file: str) -> str:
+    """Where a file is that a scenario in `folder` names, perhaps with `~` or with Windows' backslashes."""
+    path = os.path.join(folder, os.path.expanduser(file))
+    if not os.path.exists(path) and os.path.exists(forward := path.replace("\\", "/")):
+        path = forward
+    short = os.path.normpath(path)
+    # Past a symbolic link, ".." is not the folder that its spelling suggests.
+    return short if "\0" in path or os.path.realpath(short) == os.path.realpath(path) else path
 
 
 def with_files(
@@ -53,8 +65,12 @@ def copy_inputs(
             for name, content in node_files.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
-        else:
-            shutil.copyfile(file, folder / Path(file).name)
-        return f"inputs/{key}/{Path(file).name}"
+            return f"inputs/{key}/{Path(file).name}"
+        name = Path(file).name.encode(errors="replace").decode()  # as scenario.toml can spell it
+        shutil.copyfile(file, folder / name)
+        return f"inputs/{key}/{name}"
 
-    return with_files(tables, keep)
+    try:
+        return with_files(tables, keep)
+    except OSError as error:
+        raise InputError(f"Cannot copy the input files to {run_folder}: {error.strerror}.") from None

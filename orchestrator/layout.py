@@ -1,5 +1,6 @@
 """Who is where at the start: from the scenario's counts, or from the user's files."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -60,7 +61,7 @@ def lay_out(scenario: Scenario, given: Mapping[str, Any], seed: int) -> Layout:
     if not layout.from_file:
         keys = draws.mix(draws.key(seed, "placement"), layout.ids)
         layout.positions = draws.uniform(draws.mix(keys[:, None], np.arange(2))) * layout.size
-    _add_beacons(layout, scenario.beacon.count or 0)
+    _add_beacons(layout, scenario.beacon.count or 0, "count" in given.get("beacon", {}))
     return layout
 
 
@@ -77,8 +78,9 @@ def _generated(scenario: Scenario, given: Mapping[str, Any]) -> Layout:
 
 def _from_files(scenario: Scenario, given: Mapping[str, Any]) -> Layout:
     nodes = scenario.nodes
-    moving = read_deployment(Path(nodes.mobility)) if nodes.mobility else None
-    found = read_deployment(Path(nodes.positions)) if nodes.positions else moving
+    placed = read_deployment(Path(nodes.positions)) if nodes.positions else None
+    moving = read_deployment(Path(nodes.mobility), placed and placed.projection) if nodes.mobility else None
+    found = placed or moving
     assert found and scenario.radio.range
     numbered = all(name.isascii() and name.isdigit() and len(name) < 6 for name in found.names)
     numbered = numbered and max(map(int, found.names)) <= MAX_DEVICES
@@ -97,7 +99,7 @@ def _from_files(scenario: Scenario, given: Mapping[str, Any]) -> Layout:
     layout = Layout(names, ids[order], roles[order], found.positions[order], radio_range, from_file=True)
     layout.projection, layout.warnings = found.projection, warnings
     if moving:
-        _follow(layout, moving, scenario)
+        _follow(layout, moving, placed, scenario)
     elif found.tracks:
         warnings.append(
             f"{nodes.positions} has movement, which --positions leaves out; use --mobility for it."
@@ -105,19 +107,39 @@ def _from_files(scenario: Scenario, given: Mapping[str, Any]) -> Layout:
     return layout
 
 
-def _follow(layout: Layout, moving: Deployment, scenario: Scenario) -> None:
-    file = scenario.nodes.mobility
-    if moving.tracks is None:
+def _follow(layout: Layout, moving: Deployment, placed: Deployment | None, scenario: Scenario) -> None:
+    file, tracks = scenario.nodes.mobility, moving.tracks
+    if tracks is None:
         raise InputError(f"{file} has positions and no movement. Give it as --positions.")
-    devices = np.array(layout.indices(moving.names, str(file)))
-    driven = layout.roles[devices] == BEACON
-    layout.tracks, layout.tracked = moving.tracks, (devices[~driven], np.flatnonzero(~driven))
-    layout.positions[devices] = moving.positions
-    assert scenario.steps
-    if (run_s := scenario.steps * scenario.step_s) > moving.tracks.end_s:
+    if placed and bool(placed.projection) != bool(moving.projection):
+        raise InputError(f"Of {scenario.nodes.positions} and {file}, only one is in degrees. Use one kind.")
+    names = moving.names
+    if placed and _counts_places(moving, placed):
+        names = [placed.names[int(name)] for name in names]
         layout.warnings.append(
-            f"{file} ends at {moving.tracks.end_s:g} s and the run at {run_s:g} s; nodes stay where it leaves them."
+            f"{file} counts nodes from 0, so they are matched in order: its {moving.names[0]} is {names[0]}."
         )
+    devices = np.array(layout.indices(names, str(file)))
+    if placed and moving.format == "cooja-positions":
+        tracks = tracks.jumping_from(layout.positions[devices])
+    driven = layout.roles[devices] == BEACON
+    if driven.any():
+        layout.warnings.append(f"{file} only starts the beacon, which drives itself; see beacon.path.")
+    layout.tracks, layout.tracked = tracks, (devices[~driven], np.flatnonzero(~driven))
+    layout.positions[devices] = tracks.at(0)
+    assert scenario.steps
+    if warning := moving.held_warning(scenario.steps * scenario.step_s):
+        layout.warnings.append(warning)
+
+
+def _counts_places(moving: Deployment, placed: Deployment) -> bool:
+    """Whether a trace's numbers stand for places in the list of nodes, and not for their ids."""
+    places = {str(place): name for place, name in enumerate(placed.names)}
+    if moving.format == "movement-table" or not places.keys() >= set(moving.names):
+        return False
+    if (placed.format, moving.format) == ("cooja-csc", "cooja-positions"):
+        return any(places[name] != name for name in moving.names)
+    return not set(placed.names) >= set(moving.names)
 
 
 def _choose_anchors(layout: Layout, scenario: Scenario, given: Mapping[str, Any], seed: int) -> None:
@@ -164,7 +186,7 @@ def _read_route(layout: Layout, scenario: Scenario) -> None:
         raise InputError("beacon.path is route, which needs beacon.waypoints.")
     elif beacon.path not in PATHS:
         path = Path(beacon.path)
-        if not (path.suffix or path.exists()):
+        if not (path.suffix or os.path.exists(path)):
             raise InputError(
                 f"beacon.path is {path.name}, neither a file nor a path. {suggestion(path.name, PATHS)}"
             )
@@ -186,6 +208,10 @@ def _middle(points: Floats) -> Floats:
 def _fit_field(layout: Layout, scenario: Scenario, given: Mapping[str, float]) -> None:
     """The field follows the nodes' file, or else the beacon's route, in whatever the user has left open."""
     points = layout.positions if layout.from_file else layout.route
+    if points is not None and not (layout.from_file or layout.projection):
+        usual = scenario.field.width or 0.0, scenario.field.height or 0.0
+        if ((points >= 0) & (points <= usual)).all():
+            points = None  # paths that fit the scenario's field are compared on that same field
     if points is not None and layout.tracks:
         points = np.vstack((points, np.reshape(layout.tracks.bounds(), (2, 2))))
     origin, size = [], []
@@ -209,20 +235,32 @@ def _fit_field(layout: Layout, scenario: Scenario, given: Mapping[str, float]) -
         origin.append(start)
         size.append(side)
     layout.origin, layout.size = (origin[0], origin[1]), (size[0], size[1])
+    if (blur := float(np.spacing(np.float32(max(size))))) > layout.range / 1000:
+        layout.warnings.append(
+            f"The field is {max(size):g} across, so 32-bit coordinates in packets are {blur:.2g} apart."
+        )
     layout.positions = layout.positions - origin
     if layout.tracks:
         layout.tracks = layout.tracks.shifted(-origin[0], -origin[1])
     if layout.route is not None:
         layout.route = layout.route - origin
-        if (layout.route.min(axis=0) > np.add(size, layout.range)).any() or (
-            layout.route.max(axis=0) < -layout.range
-        ).any():
+        if not _crosses(layout.route, -layout.range, np.add(size, layout.range)):
             layout.warnings.append("The beacon's route never comes within range of the field.")
 
 
-def _add_beacons(layout: Layout, count: int) -> None:
+def _crosses(route: Floats, low: float, high: Floats) -> bool:
+    """Whether any leg meets the box: on each axis, the shares of it at which it enters and leaves."""
+    legs = np.diff(route, axis=0, append=route[-1:])
+    legs[np.abs(legs) < 1e-12] = 1e-12
+    shares = np.sort([(low - route) / legs, (high - route) / legs], axis=0)
+    return bool((shares[0].max(axis=1).clip(min=0) <= shares[1].min(axis=1).clip(max=1)).any())
+
+
+def _add_beacons(layout: Layout, count: int, asked: bool) -> None:
     """Beacons that the file lacks come last, with no position yet."""
     more = count - int((layout.roles == BEACON).sum())
+    if more < 0 and asked:
+        raise InputError(f"beacon.count is {count}, but the file has {count - more}. Leave the count out.")
     if more > 0:
         ids = layout.ids[-1] + 1 + np.arange(more)
         taken = set(layout.names)

@@ -55,6 +55,11 @@ class Tracks:
         moved._points = self._points + np.array([dx, dy])
         return moved
 
+    def jumping_from(self, starts: Floats) -> "Tracks":
+        """A copy in which each node waits at its start, and jumps to its first waypoint when that is due."""
+        keys = np.concatenate([self._keys[self._first], self._keys])
+        return Tracks(keys.real, keys.imag, np.vstack([starts, self._points]))
+
     def bounds(self) -> tuple[float, float, float, float]:
         """(x_min, y_min, x_max, y_max) over all time."""
         low, high = self._points.min(axis=0), self._points.max(axis=0)

@@ -54,7 +54,9 @@ class Names:
 class Points:
     """Points in a file's order: x and y in metres, or longitude and latitude."""
 
-    def __init__(self, source: Source, degrees: bool = False) -> None:
+    def __init__(self, source: Source, degrees: bool = False, projection: Projection | None = None) -> None:
+        """With no `projection`, degrees get one that is centred on the points."""
+        self._projection = projection
         self.source = source
         self.degrees = degrees
         self.names = Names(source)
@@ -77,17 +79,17 @@ class Points:
     def deployment(
         self, format: str, roles: list[str] | None = None, radio_range: float | None = None
     ) -> Deployment:
-        points, projection = self._in_metres(None)
+        points, projection = self._in_metres()
         warnings = self.source.warnings()
         return Deployment(format, self.names.names, points, roles, None, radio_range, projection, warnings)
 
-    def route(self, format: str, projection: Projection | None, times_s: Sequence[float] = ()) -> Route:
-        points, projection = self._in_metres(projection)
+    def route(self, format: str, times_s: Sequence[float] = ()) -> Route:
+        points, projection = self._in_metres()
         if times_s:
             points = points[np.argsort(times_s, kind="stable")]
         return Route(format, points, projection, self.source.warnings())
 
-    def _in_metres(self, projection: Projection | None) -> tuple[Floats, Projection | None]:
+    def _in_metres(self) -> tuple[Floats, Projection | None]:
         if not self._lines:
             raise self.source.error("it holds no positions.")
         if self._heights and self._heights[0] < self._heights[1]:
@@ -100,7 +102,7 @@ class Points:
         lon, lat = points.T
         self._refuse_beyond(np.abs(lat), 90, "the latitude is {} degrees")
         self._refuse_beyond(np.abs(lon), 360, "the longitude is {} degrees")
-        projection = projection or Projection.around(lat, lon)
+        projection = self._projection or Projection.around(lat, lon)
         away_km = np.round(projection.distance_m(lat, lon) / 1000)
         self._refuse_beyond(away_km, limits.MAX_PROJECTED_M / 1000, "this is {} km from the field's centre")
         return np.column_stack(projection.to_metres(lat, lon)), projection
@@ -115,8 +117,8 @@ class Points:
 class Waypoints(Points):
     """Points that each belong to a node and a time."""
 
-    def __init__(self, source: Source, degrees: bool = False) -> None:
-        super().__init__(source, degrees)
+    def __init__(self, source: Source, degrees: bool = False, projection: Projection | None = None) -> None:
+        super().__init__(source, degrees, projection)
         self._nodes = array("i")
         self.times_s = array("d")
 
@@ -143,7 +145,7 @@ class Waypoints(Points):
         self, format: str, roles: list[str] | None = None, jumps: bool = False, start_s: float = 0.0
     ) -> Deployment:
         """With `jumps`, a node stays at each waypoint until the time of its next."""
-        points, projection = self._in_metres(None)
+        points, projection = self._in_metres()
         nodes, times_s = np.asarray(self._nodes), np.asarray(self.times_s) - start_s
         names = self.names.names
         if all(map(is_integer, names)):  # so that the order of the lines does not matter

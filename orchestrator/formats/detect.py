@@ -31,9 +31,9 @@ def read_any(path: Path) -> Contents:
     return _read(path, "any")
 
 
-def read_deployment(path: Path) -> Deployment:
-    """The nodes in a file of positions or of movement."""
-    contents = _read(path, "nodes")
+def read_deployment(path: Path, projection: Projection | None = None) -> Deployment:
+    """The nodes in a file of positions or of movement. A table in degrees may be given a `projection`."""
+    contents = _read(path, "nodes", projection)
     if not isinstance(contents, Deployment):
         raise _wrong_kind(path, contents, "positions or movement")
     return contents
@@ -97,8 +97,8 @@ def _read_table(table: Table, purpose: _Purpose, projection: Projection | None) 
         columns = {kind: Column(index, kind) for index, kind in enumerate(kinds)}
     if not ({"x", "y"} <= columns.keys() or {"lat", "lon"} <= columns.keys()):
         return read_link_table(table)
-    points = PointTable(table, columns)
-    return points.route(projection) if purpose == "route" else points.deployment()
+    points = PointTable(table, columns, projection)
+    return points.route() if purpose == "route" else points.deployment()
 
 
 def _read_xml(source: Source, purpose: _Purpose, projection: Projection | None) -> Contents:

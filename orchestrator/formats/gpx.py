@@ -19,7 +19,7 @@ def read_gpx_route(source: Source, root: Element, projection: Projection | None)
     kind = next(iter(found))
     if len(found[kind]) > 1:
         source.warn(f"its {len(found[kind])} pieces of {kind} are joined by straight lines, in order.")
-    return _points(source, found, kind).route("gpx", projection)
+    return _points(source, found, kind, projection).route("gpx")
 
 
 def read_gpx_waypoints(source: Source, root: Element) -> Deployment:
@@ -44,12 +44,14 @@ def _pieces(root: Element) -> dict[str, list[list[Element]]]:
     return found
 
 
-def _points(source: Source, found: dict[str, list[list[Element]]], kind: str) -> Points:
+def _points(
+    source: Source, found: dict[str, list[list[Element]]], kind: str, projection: Projection | None = None
+) -> Points:
     for other, pieces in found.items():
         if other != kind:
             unused = counted(sum(map(len, pieces)), other if other == "waypoint" else f"{other} point")
             source.warn(f"skipped {unused}: only its {kind}s are used.", pieces[0][0].line)
-    points, numbers = Points(source, degrees=True), Numbers(source, commas_are_decimal=True)
+    points, numbers = Points(source, True, projection), Numbers(source, commas_are_decimal=True)
     for piece in found[kind]:
         for point in piece:
             lon, lat = (

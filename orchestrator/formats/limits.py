@@ -4,6 +4,7 @@ MIB = 1 << 20
 
 MAX_BYTES = 256 * MIB  # after unpacking
 MAX_TREE_BYTES = 64 * MIB  # JSON and XML, which are held whole
+MAX_SCENARIO_BYTES = 16 * MIB
 MAX_LINES = 10_000_000
 MAX_NODES = 65_000  # ids are 16-bit addresses
 MAX_DEPTH = 64  # of JSON and XML

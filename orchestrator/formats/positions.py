@@ -17,7 +17,8 @@ _UNIX_TIME_S = 1e8  # no simulation starts three years in
 
 
 class PointTable:
-    def __init__(self, table: Table, columns: dict[str, Column]) -> None:
+    def __init__(self, table: Table, columns: dict[str, Column], projection: Projection | None) -> None:
+        self._projection = projection
         self._table, self._source, self._columns = table, table.source, columns
         self._degrees = not ("x" in columns and "y" in columns)
         self._time = columns.get("time")
@@ -27,7 +28,7 @@ class PointTable:
     def deployment(self) -> Deployment:
         if self._time and self._moves():
             return self._movement(self._time)
-        points, roles = Points(self._source, self._degrees), []
+        points, roles = Points(self._source, self._degrees, self._projection), []
         hint = "" if self._table.header else " If the first column is not an id, add a header."
         for line, cells, x, y in self._rows(points):
             points.names.add_new(cells[self._id.index] if self._id else str(len(points) + 1), line, hint)
@@ -35,15 +36,15 @@ class PointTable:
             roles.append(self._role_in(cells, line))
         return points.deployment("table", roles if self._role else None)
 
-    def route(self, projection: Projection | None) -> Route:
-        points, times_s = Points(self._source, self._degrees), []
+    def route(self) -> Route:
+        points, times_s = Points(self._source, self._degrees, self._projection), []
         if self._time and self._id and self._moves() and len(self._ids()) > 1:
             raise self._source.error("it holds the movement of several nodes, not one path.")
         for line, cells, x, y in self._rows(points):
             points.add(x, y, line)
             if self._time:
                 times_s.append(self._table.numbers.seconds(cells[self._time.index], line))
-        return points.route("table", projection, times_s)
+        return points.route("table", times_s)
 
     def _moves(self) -> bool:
         """A survey notes when each node was placed. In a trace, a node comes again."""
@@ -61,7 +62,10 @@ class PointTable:
         return {cells[index] for _, cells in self._table.rows(report=False) if index < len(cells)}
 
     def _movement(self, time: Column) -> Deployment:
-        waypoints, seconds = Waypoints(self._source, self._degrees), self._table.numbers.seconds
+        waypoints, seconds = (
+            Waypoints(self._source, self._degrees, self._projection),
+            self._table.numbers.seconds,
+        )
         roles: dict[int, str] = {}
         if self._id is None:
             self._source.warn("it has times and no ids, so it is read as the movement of one node.")
