@@ -1,0 +1,92 @@
+"""The particle filter of a node that moves."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from nodes.coop.beliefs import Belief, Links
+from nodes.coop.channel import ChannelLearner, Evidence
+from nodes.particles import Samples, in_box, in_disk, systematic
+
+_OWN_SHARE = 0.5  # of a neighbour's news; the rest came from devices that this node hears too, or from itself
+_SCOUT_SHARE = 8  # one fresh sample for so many old ones, so that a node that is lost finds itself again
+_SCOUT_LOG_WEIGHT = math.log(1e-3)
+_ROUGHENING = 0.35  # of the belief's deviation: keeps resampled copies apart
+_TURNS_A_CROSSING = 1.5  # of the field, at top speed
+_WANDER = 0.22  # radians over a range driven at top speed
+_EARLY_LESSONS, _LESSON_INTERVAL = 6, 8  # steps
+_LESSON_KEEP = 0.98
+
+
+class Tracker:
+    """A sample is a position and a heading. It keeps its heading for a while, at any speed up to the top."""
+
+    def __init__(self, rng: Generator, field: complex, speed: float, count: int) -> None:
+        self.learner = ChannelLearner()
+        self.samples: Samples = np.empty(0, np.complex128)
+        self._headings = self.samples
+        self._prediction: Belief | None = None
+        self._rng, self._count = rng, count
+        self._field = np.array([field.real, field.imag])
+        self._speed = min(speed, abs(field))
+        self._turn_chance = _TURNS_A_CROSSING * self._speed / self._field.mean()
+        self._age = 0
+
+    def predict(self) -> Belief | None:
+        """Move on a step. The result holds none of this step's evidence, so neighbours can add it to theirs."""
+        if not len(self.samples):
+            return None
+        chance, pace = self._rng.random((2, self._count))
+        self._headings *= 1 + 1j * self._rng.normal(0, _WANDER * math.sqrt(self._speed), self._count)
+        turning = np.flatnonzero(chance < self._turn_chance)
+        self._headings[turning] = self._new_headings(self.samples[turning])
+        self._headings /= np.maximum(abs(self._headings), 1e-12)
+        self.samples = self._into_field(self.samples + self._headings * (pace * self._speed))
+        self._prediction = Belief.of(self.samples, 1 / self._count)
+        return self._prediction
+
+    def update(self, links: Links) -> Belief | None:
+        """Weigh the samples by this step's links, and resample."""
+        surest, prior = links.surest_heard(), self._prediction
+        if surest is None:
+            return prior
+        count = 3 * self._count if prior is None else self._count // _SCOUT_SHARE
+        scouts = links.means[surest] + in_disk(self._rng, count, self.learner.channel.reach)
+        scouts = self._into_field(scouts + self._normal(count, math.sqrt(links.variances[surest])))
+        samples = np.concatenate((self.samples, scouts))
+        headings = np.concatenate((self._headings, self._new_headings(scouts)))
+        prior = prior or Belief.of(scouts, 1 / count)
+
+        self._age += 1
+        if self._age <= _EARLY_LESSONS or self._age % _LESSON_INTERVAL == 0:
+            self.learner.learn(prior, links, _LESSON_KEEP)
+
+        # A neighbour's error lasts until motion has replaced it, some deviation / speed steps. It gives the
+        # same testimony in each of those, so each counts for that much less. A GPS fix has no such error.
+        news = _OWN_SHARE * self._speed / np.maximum(np.sqrt(links.variances), self._speed)
+        evidence = Evidence(self.learner.channel, links, links.variances_towards(prior.mean), one_step=True)
+        logs = evidence.at(samples, np.where(links.variances, news, 1))
+        logs[len(self.samples) :] += _SCOUT_LOG_WEIGHT
+        weights = np.exp(logs - logs.max())
+        weights /= weights.sum()
+
+        belief = Belief.of(samples, weights)
+        chosen = systematic(self._rng, weights, self._count)
+        roughening = _ROUGHENING * math.sqrt(belief.variance) + 0.05 * self._speed
+        self.samples = samples[chosen] + self._normal(self._count, roughening)
+        self._headings = headings[chosen]
+        return belief
+
+    def _normal(self, count: int, deviation: float) -> Samples:
+        return self._rng.normal(0, deviation, 2 * count).view(np.complex128)
+
+    def _new_headings(self, samples: Samples) -> Samples:
+        """Towards anywhere in the field."""
+        return in_box(self._rng, len(samples), 0, 0, *self._field) - samples
+
+    def _into_field(self, samples: Samples) -> Samples:
+        """Mirrors what has left the field back into it."""
+        for axis, size in zip((samples.real, samples.imag), self._field.tolist(), strict=True):
+            np.maximum(size - abs(size - abs(axis)), 0, out=axis)
+        return samples
