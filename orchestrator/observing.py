@@ -60,6 +60,7 @@ class Frame:
     links: Ints | None  # rows of sender's and receiver's index, while Controls.links is on
     tapped: list[tuple[int, bytes, Any]]  # for Controls.tap: the round, the encoded wake entry, the answer
     description: Any  # the tapped node's describe(), while Controls.describe is on
+    digest: str = ""  # of the run so far
 
 
 class Observer:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+import subprocess
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -17,6 +18,8 @@ from orchestrator.record import Record
 from orchestrator.results import Result, RunFailed
 from orchestrator.scenario import Scenario
 from orchestrator.session import Session
+from orchestrator.trace import TraceWriter
+from radio.errors import RunFailure
 
 _STANDARD_ERROR = 2
 
@@ -41,13 +44,13 @@ def run(
 
         launcher = DaskLauncher(client)
     folder = None if out is None else Path(out)
-    result, cause = execute(
+    result, failure = execute(
         scenario, out=folder, inline=inline, processes=processes, launcher=launcher, pcap=pcap
     )
     if result.status == "interrupted":
         raise KeyboardInterrupt
     if result.status == "failed":
-        raise RunFailed(result) from cause
+        raise RunFailed(result) from failure and failure.__cause__  # what an inline node raised
     return result
 
 
@@ -62,8 +65,8 @@ def execute(
     observers: Sequence[Observer] = (),
     controls: Controls | None = None,
     quiet_nodes: bool = False,
-) -> tuple[Result, BaseException | None]:
-    """Returns the result however the run ends, and what an inline node raised.
+) -> tuple[Result, RunFailure | None]:
+    """Returns the result however the run ends, and the failure if there was one.
 
     `out` may be a function from the algorithm's name to a folder. With `quiet_nodes`, what node processes
     print goes to output.log there, and not to standard error.
@@ -79,15 +82,17 @@ def execute(
         launcher.open()
         folder = out(plan.algorithm.label) if callable(out) else out
         record = Record(folder, plan) if folder else None
-        output: IO[bytes] | int = _STANDARD_ERROR
+        output: IO[bytes] | int = subprocess.DEVNULL if quiet_nodes else _STANDARD_ERROR
         if folder and pcap:
             spec = dataclasses.replace(plan.spec, capture=str(folder.absolute() / "capture.pcap"))
             plan = dataclasses.replace(plan, spec=spec)
         if folder and quiet_nodes:
             output = stack.enter_context((folder / "output.log").open("ab"))
         network = emulation.inline(plan) if inline else emulation.brokered(plan, launcher, processes, output)
+        if folder:
+            observers = [TraceWriter(folder), *observers]
         session = Session(plan, record, observers, controls or Controls(), began_at)
-        return session.run(network), session.cause
+        return session.run(network), session.failure
 
 
 def _check_placement(plan: Plan, inline: bool, processes: int | None, launcher: Launcher | None) -> None:

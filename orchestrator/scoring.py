@@ -86,6 +86,7 @@ class Scorer:
             links=report.links,
             tapped=report.tapped,
             description=report.description,
+            digest=report.digest,
         )
 
     def _events(self, report: StepReport) -> list[Event]:

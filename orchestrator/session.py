@@ -85,7 +85,7 @@ class Session:
         self.scorer = Scorer(self.info)
         self.frame = _before_the_start(plan)
         self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
-        self.cause: BaseException | None = None  # what an inline node raised
+        self.failure: RunFailure | None = None
         self._facts: dict[str, Any] = {
             "processes": 0,
             "wakeups": 0,
@@ -116,7 +116,7 @@ class Session:
             except KeyboardInterrupt:
                 outcome = {"status": "interrupted"}
             except RunFailure as failure:
-                outcome, self.cause = self._failed(failure), failure.__cause__
+                outcome, self.failure = self._failed(failure), failure
             except OSError as error:
                 outcome["error"] = f"The system refused: {error}."
             finally:

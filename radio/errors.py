@@ -1,5 +1,7 @@
 """Why a run could not go on."""
 
+from typing import Any
+
 
 class RunFailure(Exception):
     """With a `node`, the message is a predicate, such as "raised KeyError at step 4", and lacks its subject."""
@@ -8,6 +10,7 @@ class RunFailure(Exception):
         super().__init__(message, node)
         self.message = message
         self.node = node
+        self.tapped: list[tuple[int, bytes, Any]] = []  # as in StepReport, for the step that failed
 
     def __str__(self) -> str:
         return self.message if self.node is None else f"Node {self.node} {self.message}"

@@ -101,7 +101,11 @@ class Ether:
         self.faults.script += order.faults
         if self.faults.script:
             self._strike()
-        last_round = self._run_rounds(order.tap)
+        try:
+            last_round = self._run_rounds(order.tap)
+        except RunFailure as failure:
+            failure.tapped = self._tapped
+            raise
         self.air.end_step(self.telemetry.estimates)
         description = self._describe(order.tap, last_round) if order.describe else None
         return self._report(description)
@@ -143,11 +147,13 @@ class Ether:
             entries[ids[device]] = b"".join((heads[device], header(len(inbox)), *inbox, extras))
             inbox.clear()
         self._booting.clear()
+        if tap in entries:
+            self._tapped.append((round, entries[tap], None))
         answers = self._exchange(round, entries)
         self.wakeups += len(answers)
         for answer in answers:
             if answer[0] == tap:
-                self._tapped.append((round, entries[answer[0]], answer))
+                self._tapped[-1] = round, entries[answer[0]], answer
             try:
                 self._take(answer, round)
             except WireError as error:
@@ -280,6 +286,6 @@ class Ether:
             clock_s=air.clock_s,
             beacon_distance=self.world.beacon_distance,
             links=np.concatenate(air.links) if air.links else None,
-            tapped=self._tapped,
+            tapped=[wake for wake in self._tapped if wake[2] is not None],
             description=description,
         )

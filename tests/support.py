@@ -72,3 +72,9 @@ class Frames(Observer):
 
     def on_step(self, frame):
         self.frames.append(frame)
+
+
+def positions_file(folder, points):
+    """Nodes 1, 2, ... at these points."""
+    lines = (f"{id},{x},{y}\n" for id, (x, y) in enumerate(points, start=1))
+    return write(folder / "positions.csv", "id,x,y\n" + "".join(lines))

@@ -1,5 +1,6 @@
 """Starts our own child processes. Run as a script, it calls `main` in the module that it is given."""
 
+import contextlib
 import importlib
 import importlib.util
 import os
@@ -17,6 +18,7 @@ _ENVIRONMENT = {
     "VECLIB_MAXIMUM_THREADS": "1",
     "PYTHONHASHSEED": "0",
     "PYTHONUNBUFFERED": "1",
+    "PYTHONBREAKPOINT": "0",  # a child has no terminal; debug with --inline or replay
 }
 
 
@@ -42,10 +44,8 @@ def start(
 
 def end(process: "subprocess.Popen[bytes]", patience_s: float = 3.0) -> None:
     if process.stdin:
-        try:
+        with contextlib.suppress(BrokenPipeError):
             process.stdin.close()
-        except BrokenPipeError:
-            pass
     try:
         process.wait(patience_s)
     except subprocess.TimeoutExpired:
