@@ -7,7 +7,7 @@ run: .venv/.product
 	@$(BIN)/motefield run $(ARGS)
 
 test: .venv/.development
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 lint: .venv/.development
 	$(BIN)/ruff check .

@@ -33,7 +33,7 @@ def _is_built_in(node_class: type[Node]) -> bool:
 
 
 class Host:
-    """`classes` gives the code for each role. `running[0]` always holds the id of the node that is at work."""
+    """`classes` gives the code for each role. `running[0]` always holds the id of the node at work."""
 
     def __init__(
         self, classes: Mapping[str, type[Node]], running: MutableSequence[int] | None = None

@@ -7,7 +7,6 @@ import random
 import sys
 from pathlib import Path
 from types import ModuleType
-from typing import TypeGuard, cast
 
 import numpy as np
 
@@ -20,7 +19,7 @@ class NoSuchNode(Exception):
         self.others = others
 
 
-def _is_node(value: object) -> TypeGuard[type[Node]]:
+def _is_node(value: object) -> bool:
     return isinstance(value, type) and issubclass(value, Node) and value is not Node
 
 
@@ -30,8 +29,8 @@ def load_class(name: str) -> type[Node]:
     found: object = module
     for attribute in attributes.split("."):
         found = getattr(found, attribute, None)
-    if found is Node or _is_node(found):
-        return cast("type[Node]", found)
+    if isinstance(found, type) and issubclass(found, Node):
+        return found
     raise NoSuchNode(name, [other for other, value in vars(module).items() if _is_node(value)])
 
 

@@ -27,7 +27,8 @@ def systematic(rng: Generator, weights: NDArray[np.float64], count: int) -> NDAr
     """Systematic resampling: the indices of `count` samples of equal weight. Some weight must be positive."""
     cumulative = weights.cumsum()
     marks = (np.arange(count) + rng.random()) * (cumulative[-1] / count)
-    return np.minimum(cumulative.searchsorted(marks, side="right"), len(weights) - 1)
+    chosen: NDArray[np.intp] = np.minimum(cumulative.searchsorted(marks, side="right"), len(weights) - 1)
+    return chosen
 
 
 def evenly(rng: Generator, samples: Samples, count: int) -> Samples:

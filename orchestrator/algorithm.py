@@ -4,6 +4,8 @@ import ast
 import dataclasses
 import inspect
 import json
+import os
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import metadata
@@ -51,7 +53,9 @@ class Algorithm:
 
     def program(self, portable: bool) -> dict[str, Any]:
         """What an agent needs. A portable one brings its files along."""
-        if not (portable and self.file):
+        if not portable:  # a user's node may import whatever it could in this process
+            return {"classes": self.class_names, "files": {}, "path": list(map(os.path.abspath, sys.path))}
+        if not self.file:
             return {"classes": self.class_names, "files": {}}
         names = {
             role: name.replace(str(self.file), self.file.name, 1) for role, name in self.class_names.items()
@@ -70,9 +74,10 @@ class Algorithm:
                 suggestion(unknown[0], known, "algorithm.") if known else f"{self.label} has no settings."
             )
             raise InputError(f"unknown key algorithm.{unknown[0]}. {advice}")
+        settings_class: Any = self.classes["node"].Settings
         try:
             # As JSON, because strict mode then takes a list for a tuple and a table for a dataclass.
-            adapter = TypeAdapter(self.classes["node"].Settings)
+            adapter: TypeAdapter[Any] = TypeAdapter(settings_class)
             settings = adapter.validate_json(json.dumps(given, default=str), strict=True)
             values = {key: getattr(settings, key) for key in known}
             wire.encode(values)

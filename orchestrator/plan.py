@@ -1,4 +1,4 @@
-"""From a scenario to all that a run needs. Every mistake in the input is found here, before anything starts."""
+"""From a scenario to all that a run needs. Every mistake in the input is found here, before any start."""
 
 import dataclasses
 import math
@@ -62,7 +62,7 @@ def make_plan(asked: Scenario) -> Plan:
 
 
 def _from_layout(scenario: Scenario, given: dict[str, Any], layout: Layout) -> dict[str, Any]:
-    """What the files have settled. Nodes from a file stand still or follow their trace, unless told to roam."""
+    """What the files have settled. Their nodes stand still or follow their trace, unless told to roam."""
     speed = given.get("nodes", {}).get("max_speed", 0.0 if layout.from_file else scenario.nodes.max_speed)
     if layout.tracks and scenario.steps:
         longest = layout.tracks.longest_move(scenario.step_s, scenario.steps)
@@ -90,14 +90,13 @@ def _run_spec(scenario: Scenario, algorithm: Algorithm, layout: Layout, settings
     max_speeds = speeds[layout.roles]
     if layout.tracks:  # the speed is then what nodes assume; whoever the trace leaves out stands still
         max_speeds[layout.roles != BEACON] = 0.0
-    counts = np.bincount(layout.roles, minlength=3).tolist()
-    network = Network(
-        layout.range, *layout.size, float(speeds[NODE]), float(speeds[ANCHOR]), *counts, scenario.steps
-    )  # type: ignore[call-arg]
+    nodes, anchors, beacons = np.bincount(layout.roles, minlength=3).tolist()
+    top_speeds = float(speeds[NODE]), float(speeds[ANCHOR])
+    network = Network(layout.range, *layout.size, *top_speeds, nodes, anchors, beacons, scenario.steps)
 
     paths = {}
     for index, device in enumerate(np.flatnonzero(layout.roles == BEACON)):
-        path = _path_plan(scenario, algorithm, layout, index, counts[BEACON])
+        path = _path_plan(scenario, algorithm, layout, index, beacons)
         paths[int(layout.ids[device])] = vars(path)
         if math.isnan(layout.positions[device, 0]):
             layout.positions[device] = PATHS[path.kind](path).start

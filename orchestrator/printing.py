@@ -95,10 +95,8 @@ def _lines(s: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
         yield "Error", "no node has an estimate"
     if s["coverage"] is not None:
         yield "Coverage", f"the truth is within the claimed bound in {s['coverage']:.1%} of node-steps"
-    yield (
-        "Sent",
-        f"{s['packets_sent']:,} packets, {s['bytes_sent']:,} bytes; {s['bytes_per_node_step']:.4g} bytes a node a step",
-    )
+    rate = f"{s['bytes_per_node_step']:.4g} bytes a node a step"
+    yield "Sent", f"{s['packets_sent']:,} packets, {s['bytes_sent']:,} bytes; {rate}"
     drops = ", ".join(
         f"{count:,} by {cause}" for cause, count in s["drops"].items() if count and cause != "range"
     )

@@ -14,15 +14,16 @@ from radio.spec import BEACON, NODE, Burst, Fault, Floats, Ints, RadioSpec, Segm
 
 def radio_spec(scenario: Scenario, layout: Layout) -> RadioSpec:
     radio = scenario.radio
+    shadowing, burst = radio.shadowing, radio.burst
     return RadioSpec(
         range=layout.range,
         doi=radio.doi,
         doi_pattern=radio.doi_model == "pattern",
         loss=radio.loss,
-        shadowing=radio.shadowing and Shadowing(radio.shadowing.sigma_db, radio.shadowing.per == "packet"),
+        shadowing=Shadowing(shadowing.sigma_db, shadowing.per == "packet") if shadowing else None,
         path_loss_exponent=radio.path_loss_exponent,
         sensitivity_dbm=radio.sensitivity_dbm,
-        burst=radio.burst and Burst(**radio.burst.model_dump()),
+        burst=Burst(**burst.model_dump()) if burst else None,
         walls=tuple(
             (_segment(wall.line, layout), math.inf if wall.attenuation_db is None else wall.attenuation_db)
             for wall in radio.walls
@@ -82,7 +83,7 @@ def _links(path: Path, layout: Layout) -> tuple[Ints, Ints, Floats]:
         raise InputError(f"{path}: none of its links joins two nodes of this run.")
     if strangers := sorted({*links.senders, *links.receivers} - index.keys()):
         layout.warnings.append(
-            f"{path}: {(~known).sum()} links are left out, because there is no node {', '.join(strangers[:5])}."
+            f"{path}: {(~known).sum()} links are left out: there is no node {', '.join(strangers[:5])}."
         )
     unlinked = np.setdiff1d(np.arange(len(index)), np.concatenate((senders[known], receivers[known])))
     if (layout.roles[unlinked] == BEACON).any():

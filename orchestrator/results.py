@@ -97,7 +97,7 @@ class Result:
     def cost_rows(self) -> list[Row]:
         """The rows of costs.csv: one for each device and each kind of packet that it sent or received."""
         frame, names = self._frame, self._names()
-        devices, kinds = frame.counts.any(axis=0).T.nonzero()
+        devices, kinds = frame.counts.sum(axis=0).T.nonzero()
         return rows(
             {
                 "id": [names[device] for device in devices],

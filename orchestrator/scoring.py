@@ -10,7 +10,7 @@ from radio.ledger import COLUMN
 from radio.reports import StepReport
 from radio.spec import NODE, Fault, Floats, Ints
 
-# Traffic is that of the step. Observations (the mean of a node) and the beacons' distance count from the start.
+# Traffic is that of the step. Observations (a node's mean) and the beacons' distance count from the start.
 STEP_COLUMNS = {
     "step": int,
     "error_r": float,

@@ -4,7 +4,7 @@ from typing import Any
 
 
 class RunFailure(Exception):
-    """With a `node`, the message is a predicate, such as "raised KeyError at step 4", and lacks its subject."""
+    """With a `node`, the message lacks its subject: "raised KeyError at step 4"."""
 
     def __init__(self, message: str, node: int | None = None) -> None:
         super().__init__(message, node)

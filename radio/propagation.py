@@ -55,7 +55,7 @@ class Propagation:
         return reach
 
     def rssi_dbm(self, reach: Floats, distance: Floats) -> Floats:
-        """The log-distance law, scaled so that a packet at its reach arrives at the receiver's sensitivity."""
+        """The log-distance law, scaled so that a packet at its reach has the receiver's sensitivity."""
         nearest = self.radio.range / 1_000
         rssi: Floats = self._db_a_decade * np.log10(reach / np.maximum(distance, nearest))
         return rssi + self.radio.sensitivity_dbm

@@ -1,4 +1,4 @@
-"""Adapting MBL (the first Teng paper, Algorithms 2 and 3): N and alpha follow tables that the beacon holds."""
+"""Adapting MBL (the first Teng paper, Algorithms 2 and 3): N and alpha follow the beacon's tables."""
 
 import itertools
 from dataclasses import dataclass
@@ -26,12 +26,10 @@ def _in_force(table: tuple[tuple[int, _Value], ...], step: int) -> _Value:
 
 class AMbl(Mbl):
     @dataclass(frozen=True)
-    class Settings(FilterSettings):  # type: ignore[override]
-        samples_table: tuple[tuple[int, int], ...] = ((0, 50), (2000, 20))  # Table 1: from which step, N
-        alpha_table: tuple[tuple[int, float], ...] = (
-            (0, 0.1),
-            (1500, 0.01),
-        )  # Table 2: step, alpha in ranges
+    class Settings(FilterSettings):
+        # Tables 1 and 2: the step from which a value holds, and N, or alpha in ranges.
+        samples_table: tuple[tuple[int, int], ...] = ((0, 50), (2000, 20))
+        alpha_table: tuple[tuple[int, float], ...] = ((0, 0.1), (1500, 0.01))
 
         def __post_init__(self) -> None:
             super().__post_init__()

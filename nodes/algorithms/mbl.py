@@ -1,4 +1,4 @@
-"""Mobile beacon-assisted localization (Teng, Zheng and Dong, Sensors 9, 2009). Equations are the first paper's."""
+"""Mobile beacon-assisted localization (Teng, Zheng and Dong, 2009). Equations are the first paper's."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,12 +19,8 @@ class FilterSettings:
     model: Literal["sud", "cud", "nd"] = "sud"  # the dynamic model
     method: Literal["direct", "polar", "accept-reject", "box-muller"] | None = None  # how it is drawn
     observe: Literal["transitions", "insider"] = "transitions"  # eq. 29, or eq. 28
-    when_none_valid: Literal["keep", "redraw"] = (
-        "keep"  # the moved samples, or new ones from the event's area
-    )
-    leaver: Literal["announced", "unannounced"] = (
-        "announced"  # whether a Leaver uses the announced next position
-    )
+    when_none_valid: Literal["keep", "redraw"] = "keep"  # the moved samples, or new ones in the event's area
+    leaver: Literal["announced", "unannounced"] = "announced"  # whether it uses the announced next position
     count_operations: bool = False  # report the operations of the dynamic model as metrics
 
     def __post_init__(self) -> None:

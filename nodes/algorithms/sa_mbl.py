@@ -41,7 +41,7 @@ class Spread(Packet, kind=6):
 
 class SaMbl(Mbl):
     @dataclass(frozen=True)
-    class Settings(FilterSettings):  # type: ignore[override]
+    class Settings(FilterSettings):
         rule: Literal["settled", "literal"] = "settled"  # AME < AME_i + epsilon, or |AME - AME_i| < epsilon
         epsilon_r: float = 0.02  # the margin of either rule
         reports_per_node: int = 10  # that the settled rule waits for in each row

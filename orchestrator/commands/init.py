@@ -1,7 +1,8 @@
 """`motefield init`."""
 
+import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -27,6 +28,7 @@ _TAIL = """
 # steady_error_r = { max = 0.1 }
 # bytes_per_node_step = { max = 40 }
 """
+_SHOWN_WHOLE = ("format", "preset", "seed", "steps", "algorithm")
 _SHOWN = {
     "field": ("width", "height"),
     "nodes": ("count", "max_speed"),
@@ -44,8 +46,6 @@ def init(
     ] = None,
 ) -> None:
     """Write a scenario file to start from."""
-    import os
-
     from orchestrator.inputs import with_files
     from orchestrator.plan import make_plan
     from orchestrator.scenario import Scenario
@@ -54,7 +54,7 @@ def init(
     whole = make_plan(Scenario(algorithm=algorithm, preset=preset, seed=1)).scenario.model_dump(
         exclude_none=True
     )
-    tables = {key: whole[key] for key in ("format", "preset", "seed", "steps", "algorithm") if key in whole}
+    tables: dict[str, Any] = {key: whole[key] for key in _SHOWN_WHOLE if key in whole}
     tables |= {table: {key: whole[table][key] for key in keys} for table, keys in _SHOWN.items()}
     tables = with_files(tables, lambda _, path: os.path.relpath(path, file.parent))
     try:

@@ -22,7 +22,7 @@ Source = Annotated[
     str | None,
     Argument(
         metavar="[SCENARIO]",
-        help="A TOML file, or a preset: teng-2009, zhang-2008, wang-2018. By default, the algorithm's own preset.",
+        help="A TOML file, or a preset: teng-2009, zhang-2008, wang-2018. By default, the algorithm's.",
         show_default=False,
     ),
 ]

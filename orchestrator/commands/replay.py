@@ -26,7 +26,7 @@ def replay(
     ] = None,
     post_mortem: Annotated[bool, typer.Option("--pdb", help="Enter the debugger where it raises.")] = False,
 ) -> None:
-    """Run one node alone, in this process, on the inputs that it had, and say where its outputs first differ."""
+    """Run one node alone, in this process, on the inputs that it had. Say where its outputs first differ."""
     import pdb
 
     from orchestrator.printing import say
@@ -43,9 +43,7 @@ def replay(
         nonlocal break_at
         if break_at is not None and wake.step >= break_at:
             break_at = None
-            say(
-                f"Step {wake.step}, round {wake.round} is next. Set a breakpoint with `b FILE:LINE`, then `c`."
-            )
+            say(f"Step {wake.step}, round {wake.round} is next. Set a breakpoint (`b FILE:LINE`), then `c`.")
             breakpoint()
 
     divergence = replaying.run(wakes, before, lambda line: print(printable(line)))

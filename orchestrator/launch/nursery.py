@@ -1,4 +1,4 @@
-"""The half of an agent that forks node processes. It never makes a ZeroMQ context, which a fork would break."""
+"""The half of an agent that forks node processes. It makes no ZeroMQ context, which a fork would break."""
 
 import contextlib
 import ctypes
@@ -57,6 +57,7 @@ class Nursery:
                 self.agent.send(("pids", list(self.children)))
 
     def load(self, program: Mapping[str, Any]) -> str | None:
+        sys.path += [folder for folder in program.get("path", ()) if folder not in sys.path]
         for name, content in program["files"].items():
             (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
             (self.folder / name).write_bytes(content)

@@ -185,7 +185,10 @@ def test_a_beacon_cannot_exceed_its_top_speed():
 values = st.recursive(
     st.none() | st.booleans() | st.integers(-3, 130) | st.integers(-(2**63), 2**64 - 1) | st.floats()
     | st.text(max_size=4) | st.binary(max_size=6) | st.just(b"\x92\x05\x01"),
-    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.text(max_size=3) | st.integers(-1, 200), inner, max_size=3),
+    lambda inner: (
+        st.lists(inner, max_size=4)
+        | st.dictionaries(st.text(max_size=3) | st.integers(-1, 200), inner, max_size=3)
+    ),
     max_leaves=8,
 )  # fmt: skip
 extras = st.dictionaries(
