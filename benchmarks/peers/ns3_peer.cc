@@ -1,0 +1,71 @@
+// `hello` on ns-3's IEEE 802.15.4 model. Standard input holds the range, the steps, and then x and y of each node.
+// ns-3 emulates the MAC and the PHY too, so it does more for a packet than motefield does.
+
+#include <ns3/constant-position-mobility-model.h>
+#include <ns3/double.h>
+#include <ns3/lr-wpan-net-device.h>
+#include <ns3/node.h>
+#include <ns3/propagation-loss-model.h>
+#include <ns3/simulator.h>
+#include <ns3/single-model-spectrum-channel.h>
+
+#include <chrono>
+#include <iostream>
+#include <vector>
+
+namespace {
+
+constexpr double kSlotSeconds = 0.005;  // nodes take turns, so that no greeting is lost to a collision
+constexpr uint32_t kGreetingBytes = 8;
+
+struct Greeter {
+  ns3::Ptr<ns3::LrWpanNetDevice> radio = ns3::CreateObject<ns3::LrWpanNetDevice>();
+  long heard = 0;
+
+  void Greet() {
+    ns3::McpsDataRequestParams to_all;
+    to_all.m_dstAddr = ns3::Mac16Address::GetBroadcast();
+    radio->GetMac()->McpsDataRequest(to_all, ns3::Create<ns3::Packet>(kGreetingBytes));
+  }
+
+  void Hear(ns3::McpsDataIndicationParams, ns3::Ptr<ns3::Packet>) { heard++; }
+};
+
+}  // namespace
+
+int main() {
+  double range;
+  int steps;
+  std::cin >> range >> steps;
+  std::vector<ns3::Vector> places;
+  for (double x, y; std::cin >> x >> y;) places.emplace_back(x, y, 0);
+
+  auto disk = ns3::CreateObject<ns3::RangePropagationLossModel>();
+  disk->SetAttribute("MaxRange", ns3::DoubleValue(range));
+  auto air = ns3::CreateObject<ns3::SingleModelSpectrumChannel>();
+  air->AddPropagationLossModel(disk);
+  air->SetAttribute("MaxLossDb", ns3::DoubleValue(100));  // or every node would process every frame
+
+  std::vector<Greeter> greeters(places.size());
+  for (size_t slot = 0; slot < places.size(); slot++) {
+    Greeter& greeter = greeters[slot];
+    auto still = ns3::CreateObject<ns3::ConstantPositionMobilityModel>();
+    still->SetPosition(places[slot]);
+    greeter.radio->SetAddress(ns3::Mac16Address::Allocate());
+    greeter.radio->SetChannel(air);
+    ns3::CreateObject<ns3::Node>()->AddDevice(greeter.radio);
+    greeter.radio->GetPhy()->SetMobility(still);
+    greeter.radio->GetMac()->SetMcpsDataIndicationCallback(ns3::MakeCallback(&Greeter::Hear, &greeter));
+    for (int step = 0; step < steps; step++) {
+      auto turn = ns3::Seconds((step * places.size() + slot) * kSlotSeconds);
+      ns3::Simulator::Schedule(turn, &Greeter::Greet, &greeter);
+    }
+  }
+
+  auto began = std::chrono::steady_clock::now();
+  ns3::Simulator::Run();
+  std::chrono::duration<double> run = std::chrono::steady_clock::now() - began;
+  long deliveries = 0;
+  for (const Greeter& greeter : greeters) deliveries += greeter.heard;
+  std::cout << "{\"deliveries\": " << deliveries << ", \"run_s\": " << run.count() << "}\n";
+}
