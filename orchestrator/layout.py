@@ -229,8 +229,8 @@ def _fit_field(layout: Layout, scenario: Scenario, given: Mapping[str, float]) -
             slack = 1e-9 * max(abs(low), abs(high), side)
             if layout.from_file and not start - slack <= low <= high <= start + side + slack:
                 raise InputError(
-                    f"The field spans {start_key} = {start:g} to {start + side:g}, and the nodes {low:g} to {high:g}. "
-                    "Widen it, or leave it out."
+                    f"The field spans {start_key} = {start:.10g} to {start + side:.10g}, "
+                    f"and the nodes {low:.10g} to {high:.10g}. Widen it, or leave it out."
                 )
         origin.append(start)
         size.append(side)

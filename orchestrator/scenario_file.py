@@ -22,6 +22,7 @@ _LONG_KEY = re.compile(r"""^[ \t\[]*+(?:[\w"' \t-]++\.){64}""", re.MULTILINE)
 _HINTS = (
     (r"=\s*[+-]?\d+,\d", " Write a decimal point, or a list as [1, 2]."),
     (r"[\u2018-\u201e]", ' Use straight quotes: ".'),
+    (r"[\xa0\u2000-\u200b\u202f\u3000]", " It holds a no-break or other special space: type a plain one."),
     (r'=\s*".*\\', " Write / in a path, or put it in single quotes."),
     (r"=\s*(True|False|TRUE|FALSE)", " Write true or false in lower case."),
     (r"=\s*[+-]?\.\d", " Put a 0 before the decimal point."),

@@ -10,7 +10,7 @@ import numpy as np
 from orchestrator.formats.collect import Waypoints
 from orchestrator.formats.contents import Deployment, Parameters
 from orchestrator.formats.headerless import are_links
-from orchestrator.formats.source import COMMENT_MARKS, Source
+from orchestrator.formats.source import Source, is_comment
 from orchestrator.formats.table import SPACES, Table
 from orchestrator.formats.values import Numbers, is_number, normal_name
 
@@ -69,7 +69,7 @@ def _node_lines(source: Source) -> Iterator[tuple[int, Iterator[str]]]:
     started = False
     for line, text in source.lines():
         start = text[:200].lstrip().lstrip("#/%").split()[:3]
-        if text.lstrip().startswith(COMMENT_MARKS):
+        if is_comment(text):
             if len(start) == 3 and all(map(is_number, start)):
                 source.skip("commented out", line)
         elif started or sum(map(is_number, start)) * 2 > len(start):

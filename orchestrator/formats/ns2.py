@@ -14,7 +14,7 @@ import numpy as np
 from orchestrator.formats import limits
 from orchestrator.formats.collect import Waypoints
 from orchestrator.formats.contents import Deployment
-from orchestrator.formats.source import COMMENT_MARKS, Source, quoted
+from orchestrator.formats.source import Source, is_comment, quoted
 from orchestrator.formats.values import Numbers, check_last_number
 from radio.mobility import Floats
 
@@ -82,7 +82,7 @@ def read_ns2(source: Source) -> Deployment:
 
 
 def _pass_over(source: Source, text: str, line: int) -> None:
-    if text.lstrip().startswith(COMMENT_MARKS):
+    if is_comment(text):
         return
     if _FOR_GOD.match(text):
         source.skip("$god_ lines hold no movement", line)

@@ -13,6 +13,7 @@ from orchestrator.formats.table import SPACES, Table
 from orchestrator.formats.values import is_missing
 
 _TOTALS = frozenset({"total", "totals", "total:", "grand total", "sum", "average", "mean"})
+_LATE_S = 10_000  # a spreadsheet counts days from 1900
 _UNIX_TIME_S = 1e8  # no simulation starts three years in
 
 
@@ -82,6 +83,11 @@ class PointTable:
         start_s = min(waypoints.times_s, default=0.0)
         by_clock = any(":" in cell for _, row in self._table.sample[:1] for cell in row[time.index :][:1])
         if start_s < _UNIX_TIME_S and not by_clock:
+            if start_s > max(_LATE_S, max(waypoints.times_s, default=0.0) / 2):
+                self._source.warn(
+                    f"its times are read as seconds, so nothing moves until {start_s:g} s. "
+                    "If they are a spreadsheet's dates, write them as 2024-05-31 12:30:05."
+                )
             start_s = 0.0
         else:
             self._source.warn("its times are by the clock, so the earliest is taken as time 0.")
@@ -108,7 +114,7 @@ class PointTable:
                     raise table.wrong_width((line, cells))
                 all_full = False
                 cells += [""] * (table.width - len(cells))
-            if self._id and cells[self._id.index].lower() in _TOTALS:
+            if cells[0].lower() in _TOTALS or (self._id and cells[self._id.index].lower() in _TOTALS):
                 source.skip("a row of totals", line)
                 continue
             if is_missing(cells[x.index]) and is_missing(cells[y.index]):

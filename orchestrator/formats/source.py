@@ -14,8 +14,8 @@ from orchestrator.errors import InputError
 from orchestrator.formats import limits
 from orchestrator.text import printable
 
-COMMENT_MARKS = ("#", "//", "%")
-
+# A spreadsheet's errors start with # too, and a row that starts with one is still a row.
+_COMMENT = re.compile(r"\s*+(?:#(?!N/[AV]\b|NAME\?|[A-Z/0]{3,8}!)|//|%)")
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first: its little-endian mark starts with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -40,6 +40,10 @@ _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
 _CODE_PAGES = ["cp1251", "gb18030", "cp932", "cp949", "cp1252", "cp1250", "cp1253", "cp950"]
 _CHUNK = limits.MIB
 _LINES_NAMED = 5
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
 
 
 def quoted(text: str) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from orchestrator.formats import limits
 from orchestrator.formats.columns import Column, by_kind, named_columns
-from orchestrator.formats.source import COMMENT_MARKS, Source, quoted
+from orchestrator.formats.source import Source, is_comment, quoted
 from orchestrator.formats.values import Numbers, is_number
 from orchestrator.text import counted
 
@@ -16,6 +16,7 @@ SPACES = " "
 Row = tuple[int, list[str]]
 
 _SEPARATORS = ("\t", ";", ",", "|")
+_RULE = '-=_+,;|\t "'  # a line of only these is empty, or underlines the header
 _SAMPLE_LINES = 200
 _SAMPLE_CHARS = 20_000
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
@@ -55,9 +56,11 @@ class Table:
         for number, line in lines:
             if number in (self.header_line, self._declaration_line, self._units_line):
                 continue
-            if line.lstrip().startswith(COMMENT_MARKS):
+            if is_comment(line):
                 if self._looks_like_a_row(line):
                     skip("commented out", number)
+                continue
+            if not line.strip(_RULE):
                 continue
             if len(line) > limits.MAX_ROW_CHARS:
                 raise self.source.error(
@@ -73,7 +76,7 @@ class Table:
                 cells = self._cells(line)
             if cells and cells == self.header:
                 skip("the header again", number)
-            elif cells and not (len(cells) == 1 and cells[0].startswith(COMMENT_MARKS)):
+            elif cells and not (len(cells) == 1 and is_comment(cells[0])):
                 if len(cells) < self.width and self.separator != SPACES:
                     cells += [""] * (min(line.count(self.separator) + 1, self.width) - len(cells))
                 yield number, cells
@@ -92,8 +95,8 @@ class Table:
         comments: list[tuple[int, str]] = []
         lines: list[tuple[int, str]] = []
         for number, line in self.source.lines():
-            if not line.lstrip().startswith(COMMENT_MARKS):
-                if line.strip(',;|\t "'):
+            if not is_comment(line):
+                if line.strip(_RULE):
                     lines.append((number, line[:_SAMPLE_CHARS]))
             elif len(lines) < 5:
                 comments = [*comments[-20:], (number, line[:_SAMPLE_CHARS])]

@@ -1,9 +1,11 @@
 """Numbers, times and names, as people and spreadsheets write them."""
 
+import contextlib
+import functools
 import math
 import re
 import unicodedata
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from orchestrator.formats import limits
 from orchestrator.formats.source import Source, quoted
@@ -13,6 +15,17 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019.,])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_DATE_AND_TIME = re.compile(r"(.{6,20}?),? ([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([AP]M)?")
+_DATE_SPELLINGS = (
+    "%Y/%m/%d",
+    "%Y-%m-%d",
+    "%d.%m.%Y",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d %b %Y",
+    "%d-%b-%Y",
+    "%b %d, %Y",
+)
 _MISSING = frozenset({"", "null", "none"})
 _ENOUGH_TO_COMPARE = 5
 
@@ -55,6 +68,27 @@ def _parsed(text: str) -> tuple[float, str] | None:
         return None
 
 
+def _moments(text: str) -> list[datetime]:
+    """Each way to read a date and time, in ISO 8601 or as a spreadsheet has respelled it."""
+    with contextlib.suppress(ValueError):
+        return [datetime.fromisoformat(text.upper())]
+    if not (parts := _DATE_AND_TIME.fullmatch(text.upper())):
+        return []
+    day, hours, minutes, seconds, half = parts.groups()
+    hour = int(hours) % 12 + 12 * (half == "PM") if half else int(hours)
+    since = timedelta(hours=hour, minutes=int(minutes), seconds=float((seconds or "0").replace(",", ".")))
+    return [midnight + since for midnight in _days(day)]
+
+
+@functools.lru_cache(64)
+def _days(text: str) -> set[datetime]:
+    days = set()
+    for spelling in _DATE_SPELLINGS:
+        with contextlib.suppress(ValueError):
+            days.add(datetime.strptime(text, spelling))
+    return days
+
+
 class Numbers:
     """Reads one file's numbers. It remembers their decimal marks, to tell when "1,234" is in doubt."""
 
@@ -79,17 +113,17 @@ class Numbers:
         return value
 
     def seconds(self, text: str, line: int, scale: float = 1.0) -> float:
-        """A number of seconds, a clock time, or an ISO 8601 date and time (as Unix time)."""
+        """A number of seconds, a clock time, or a date and time (as Unix time)."""
         if ":" not in text:
             return self.read(text, "the time", line) * scale
         if clock := _CLOCK.fullmatch(text):
             return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
-        try:
-            moment = datetime.fromisoformat(text.upper())
-        except ValueError:
-            problem = f"the time is {quoted(text)}. Write seconds, 12:30:05 or 2024-05-31T12:30:05."
-            raise self._source.error(problem, line) from None
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        moments = _moments(text)
+        if len(moments) != 1:
+            doubt = ", whose day and month may be either way round" if moments else ""
+            problem = f"the time is {quoted(text)}{doubt}. Write seconds, 12:30:05 or 2024-05-31 12:30:05."
+            raise self._source.error(problem, line)
+        return (moments[0] if moments[0].tzinfo else moments[0].replace(tzinfo=UTC)).timestamp()
 
     def check(self) -> None:
         """Call it once all are read. It refuses a mark that may stand for thousands."""

@@ -28,7 +28,9 @@ def plan(**keys):
 
 
 def places(result, columns=("x", "y")):
-    return np.array([[row[key] for key in columns] for row in result.node_rows if row["role"] == "node"])
+    return np.array(
+        [[row[key] for key in columns] for row in result.node_rows if row["role"] == "node"], float
+    )
 
 
 def public_files():
@@ -85,8 +87,9 @@ def test_a_deployment_far_from_the_origin_is_localized_just_as_well(file, origin
     assert far.digest == near.digest
     assert (places(far) - origin).tolist() == [list(point) for point in GRID]
     assert places(far, ("est_x", "est_y")) - origin == pytest.approx(
-        places(near, ("est_x", "est_y")), abs=1e-6
+        places(near, ("est_x", "est_y")), abs=1e-6, nan_ok=True
     )
+    assert far.unlocalized < len(GRID) / 2
 
 
 def test_a_field_too_wide_for_32_bits_gets_a_warning(file):

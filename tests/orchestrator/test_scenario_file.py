@@ -57,6 +57,7 @@ def test_the_names_that_a_user_chose_keep_their_case(tmp_path):
     [
         ("steps = 5\nloss = 0,2\n", "line 2: .* decimal point"),
         ("preset = \u201cteng-2009\u201d\n", "line 1: .* straight quotes"),
+        ("steps =\xa05\n", "line 1: .* no-break"),
         ("preset = teng-2009\n", "line 1: .* Put text in quotes"),
         ('positions = "C:\\Users\\lab.csv"\n', "line 1: .* single quotes"),
         ("My scenario\nsteps = 5\n", "line 1: .* title"),

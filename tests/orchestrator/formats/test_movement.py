@@ -88,6 +88,15 @@ def test_waypoints_are_joined_as_their_format_says(saved, text, format, expected
         assert deployment.tracks.at(time_s)[0] == pytest.approx(position)
 
 
+@pytest.mark.parametrize(
+    "day", ["2024-05-31", "2024/05/31", "31.05.2024", "31/05/2024", "5/31/2024", "31 May 2024"]
+)
+@pytest.mark.parametrize("times", [("12:59:50", "13:00"), ("12:59:50 PM", "1:00:00 pm")])
+def test_dates_may_be_as_a_spreadsheet_saved_them(saved, day, times):
+    trace = read_deployment(saved(f"time,id,x,y\n{day} {times[0]},1,0,0\n{day} {times[1]},1,50,0\n"))
+    assert trace.tracks.at(4).tolist() == [[20, 0]]
+
+
 def test_a_survey_with_a_time_for_each_node_is_not_movement(saved):
     assert read_deployment(saved("id,x,y,time\n1,2,3,May\n2,4,5,June\n")).tracks is None
 

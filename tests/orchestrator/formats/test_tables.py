@@ -44,6 +44,7 @@ AS_PEOPLE_SAVE_IT = {
     "title": "Lab survey, 2024\nx and y of the motes\n\n" + CLEAN,
     "title, no header": "The motes in our lab\n" + ROWS,
     "two files joined": CLEAN.replace("7,", "\ufeffid,x,y\n7,"),
+    "a rule below the header": CLEAN.replace("y\n", "y\n--,--,--\n"),
     "totals": CLEAN + "Total,37,1236.25\n",
     "typographic minus": CLEAN.replace("-", "\u2212"),
 }
@@ -72,6 +73,8 @@ def test_another_code_page_is_guessed_with_a_warning(saved, name, encoding):
         ("id,x,y,z\n1,2,3,0.5\n2,2,3,2\n", "height varies from 0.5 to 2"),
         ("1 2 3 0\n2 4 5 0\n", "read as id, x, y, z"),
         ("1.5 2 0\n2.5 4 0\n", "read as x, y, z"),
+        ("time,id,x,y\n45443.52,1,0,0\n45443.53,1,5,5\n", "a spreadsheet's dates"),
+        ("time,id,x,y\n0,1,0,0\n9,1,5,5\nTotal,,5,5\n", "line 4: skipped, a row of totals"),
         ("Knoten,x,y\na,1,2\n", '"Knoten" is taken for it'),
     ],
 )
@@ -91,6 +94,9 @@ def test_a_clean_table_at_one_height_gets_no_warning(saved):
         ("1 5 5 0\n2 6 6 0\n2 7 7 0\n", 'line 3: duplicate id "2"'),
         ("id,x,y\n1,NaN,2\n", 'line 2: x is "NaN", which is not a number'),
         ("1 2O.5 3\n2 4 5\n", 'line 1: x is "2O.5", which is not a number'),
+        ("x,y\n1,2\n#DIV/0!,3\n", 'line 3: x is "#DIV/0!"'),
+        ("id,x,y\n1,2,3\n#N/A,#N/A,#N/A\n", 'line 3: x is "#N/A"'),
+        ("time,id,x,y\n1/2/2024 9:00,1,0,0\n1/2/2024 9:01,1,5,5\n", "line 2: .* either way round"),
         ("id,x,y\n1,1_0,2\n", "not a number"),
         ("id,x,y\n1,1,-inf\n", "not a number"),
         ("id,x,y\n1,2,3\n2,1e12,2\n", "line 3: a coordinate is 1e\\+12 m"),
