@@ -9,8 +9,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from nodes.coop.beliefs import RECORD_BYTES, Belief, Links, is_fix
+from nodes.coop.beliefs import RECORD_BYTES, Links, RangeCheck, fix_record, is_fix, range_checks
 from nodes.coop.lattice import Lattice
+from nodes.coop.learning import check_range
+from nodes.coop.tally import Tally
 from nodes.coop.tracker import Tracker
 from nodes.node import Node, on
 from nodes.packets import Packet
@@ -21,6 +23,7 @@ MAX_RELAY_FRAMES = 3
 
 # A packet is kept to one frame of 116 bytes, 4 of them msgpack's, so that a lost frame costs no other.
 _RECORDS_A_FRAME = (116 - 4) // RECORD_BYTES
+_CHECK_GROWTH = 1.5  # an anchor checks the range again when it has been up so many times longer
 
 
 class OwnBelief(Packet, kind=60):
@@ -31,22 +34,20 @@ class RelayedBeliefs(Packet, kind=61):
     records: bytes
 
 
-class CoopAnchor(Node):
+class _Device(Node):
     """Sends the same number of packets in every step, even empty ones: neighbours count on it."""
 
     def on_start(self) -> None:
         self.records: list[bytes] = []
         self.senders: list[int] = []
 
-    def believe(self) -> Belief | None:
-        assert self.gps is not None
-        return Belief(complex(*self.gps) / self.network.range)
+    def own_record(self) -> bytes:
+        raise NotImplementedError
 
     def on_step(self) -> None:
+        self.broadcast(OwnBelief(self.own_record()))
         self.records.clear()
         self.senders.clear()
-        belief = self.believe()
-        self.broadcast(OwnBelief(b"" if belief is None else belief.record(self.id)))
         self.set_timer(self.relay, round=1)
 
     @on(OwnBelief, hold=True)
@@ -64,8 +65,39 @@ class CoopAnchor(Node):
         for start in range(0, _RECORDS_A_FRAME * self.settings.relay_frames, _RECORDS_A_FRAME):
             self.broadcast(RelayedBeliefs(b"".join(records[start : start + _RECORDS_A_FRAME])))
 
+    @on(RelayedBeliefs, hold=True)
+    def on_relayed(self, heard: RelayedBeliefs) -> None:
+        self.senders.append(heard.sender)
+        self.records.append(heard.records)
 
-class CoopMcl(CoopAnchor):
+    def links(self) -> Links:
+        return Links.gather(self.id, b"".join(self.records), self.senders, 1 + self.settings.relay_frames)
+
+
+class CoopAnchor(_Device):
+    """Where nothing moves, it also checks the stated range against its links to other anchors."""
+
+    def on_start(self) -> None:
+        super().on_start()
+        self.tally, self.check = Tally(), RangeCheck()
+        self._age = self._checked_age = 0
+
+    def own_record(self) -> bytes:
+        assert self.gps is not None
+        position = complex(*self.gps) / self.network.range
+        if self.role == "anchor" and not (self.network.max_speed or self.network.anchor_max_speed):
+            self._check_range(position, self.links().fixes())
+        return fix_record(self.id, position, self.check)
+
+    def _check_range(self, position: complex, anchors: Links) -> None:
+        self._age += 1
+        self.tally.add(self._age, anchors, position)
+        if len(anchors.ids) and self._age > _CHECK_GROWTH * self._checked_age:
+            self._checked_age = self._age
+            self.check = check_range(position, self.tally.links(int(anchors.sent[0])))
+
+
+class CoopMcl(_Device):
     @dataclass(frozen=True)
     class Settings:
         samples: int = 200  # of a node that moves
@@ -86,27 +118,24 @@ class CoopMcl(CoopAnchor):
         speed = network.max_speed / network.range
         self.estimator = Tracker(self.rng, field, speed, self.settings.samples) if speed else Lattice(field)
 
-    def believe(self) -> Belief | None:
+    def own_record(self) -> bytes:
         self.set_timer(self.locate, round=2)
-        return self.estimator.predict()
-
-    @on(RelayedBeliefs, hold=True)
-    def on_relayed(self, heard: RelayedBeliefs) -> None:
-        self.senders.append(heard.sender)
-        self.records.append(heard.records)
+        belief = self.estimator.predict()
+        return belief.record(self.id) if belief else b""
 
     def locate(self) -> None:
-        links = Links.gather(self.id, b"".join(self.records), self.senders, 1 + self.settings.relay_frames)
+        estimator, links, r = self.estimator, self.links(), self.network.range
         self.count("observations", len(links.ids))
-        channel = self.estimator.learner.channel
-        belief = self.estimator.update(links)
-        if belief is None:
-            return
-        position = belief.mean * self.network.range
-        self.set_estimate((position.real, position.imag), radius=belief.radius * self.network.range)
-        if self.estimator.learner.channel is not channel:
-            for name, value in self.estimator.learner.channel._asdict().items():
-                self.set_metric(f"learnt_{name}", value)
+        if isinstance(estimator, Lattice):
+            estimator.checks |= range_checks(b"".join(self.records))
+        channel = estimator.learner.channel
+        if belief := estimator.update(links):
+            self.set_estimate((belief.mean.real * r, belief.mean.imag * r), radius=belief.radius * r)
+        if estimator.learner.channel is not channel:
+            for name, value in estimator.learner.channel._asdict().items():
+                self.set_metric(f"estimated_{name}", value)
+            if isinstance(estimator, Lattice):
+                self.set_metric("estimated_range", estimator.range * r)
 
     def describe(self) -> Mapping[str, Any]:
         samples = as_points(self.estimator.samples * self.network.range)

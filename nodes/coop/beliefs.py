@@ -21,13 +21,14 @@ _LEAST_VARIANCE = 1e-6
 _CODES_AN_OCTAVE = 8
 _VARIANCES = np.append(0, _LEAST_VARIANCE * 2 ** (np.arange(255) / _CODES_AN_OCTAVE))
 _FULL_STRETCH = 127
+_CHECK_CODES = 16  # an octave, and a unit of doubt
 
 
 class Belief(NamedTuple):
     """A Gaussian. Along the unit vector u, its variance is `variance + Re(stretch / u^2)`."""
 
     mean: complex
-    variance: float = 0.0  # the mean of those in x and y; 0 for a GPS fix
+    variance: float  # the mean of those in x and y
     stretch: complex = 0j
 
     @classmethod
@@ -44,17 +45,39 @@ class Belief(NamedTuple):
         """Holds 95% of a round Gaussian, and 91% of the flattest."""
         return math.sqrt(-2 * math.log(0.05) * self.variance)
 
+    def scaled(self, factor: float) -> "Belief":
+        return Belief(self.mean * factor, self.variance * factor**2, self.stretch * factor**2)
+
     def record(self, node: int) -> bytes:
-        spread, stretch = 0, 0j
-        if self.variance:
-            spread = min(1 + round(_CODES_AN_OCTAVE * math.log2(self.variance / _LEAST_VARIANCE)), 255)
-            stretch = self.stretch / self.variance * _FULL_STRETCH
+        code = round(_CODES_AN_OCTAVE * math.log2(self.variance / _LEAST_VARIANCE))
+        spread, stretch = min(max(code, 0) + 1, 255), self.stretch / self.variance * _FULL_STRETCH
         x, y = self.mean.real, self.mean.imag
         return _RECORD.pack(node, x, y, spread, round(stretch.real), round(stretch.imag))
 
 
+class RangeCheck(NamedTuple):
+    """What an anchor makes of the range that the network was told."""
+
+    octaves: float = 0.0  # from the stated range to the one that it measures
+    doubt: float = 0.0  # the log odds that its links give against the stated range
+
+
+def fix_record(node: int, position: complex, check: RangeCheck) -> bytes:
+    """A fix has no stretch, so those two bytes carry the check."""
+    codes = (min(max(round(value * _CHECK_CODES), -127), 127) for value in check)
+    return _RECORD.pack(node, position.real, position.imag, 0, *codes)
+
+
 def is_fix(record: bytes) -> bool:
     return not record[-3]
+
+
+def range_checks(records: bytes) -> dict[int, RangeCheck]:
+    """Those of the anchors among these records, by id."""
+    table = np.frombuffer(records, _RECORDS)
+    fixes = table[table["spread"] == 0]
+    rows = zip(*(fixes[name].tolist() for name in ("id", "plus", "cross")), strict=True)
+    return {id: RangeCheck(octaves / _CHECK_CODES, doubt / _CHECK_CODES) for id, octaves, doubt in rows}
 
 
 class Links(NamedTuple):
@@ -80,6 +103,15 @@ class Links(NamedTuple):
         heard = arrivals.searchsorted(ids, side="right") - arrivals.searchsorted(ids)
         means = table["mean"].astype(np.complex128)
         return cls(ids, means, variances, stretches, heard, np.full(len(ids), sent))
+
+    def fixes(self) -> "Links":
+        return Links._make(part[self.variances == 0] for part in self)
+
+    def scaled(self, factor: float) -> "Links":
+        area = factor**2
+        return self._replace(
+            means=self.means * factor, variances=self.variances * area, stretches=self.stretches * area
+        )
 
     def variances_towards(self, point: complex, own: Belief | None = None) -> Floats:
         """The variance of each one's distance from a point: that of its belief, plus that of `own`."""

@@ -1,34 +1,31 @@
-"""What a link says about its length, on a channel that the node has to learn.
+"""What a link says about its length, on a given channel.
 
 A packet crosses a distance d with probability (1 - loss) reach(d), where reach falls from 1 to 0 between
-1 - doi and 1 + doi. Walls and antennas make a link seem longer or shorter for good, by a share of its length
-whose deviation is `shadowing`. Sums use einsum, never BLAS, so they do not depend on threads.
+1 - doi and 1 + doi. Above a DOI of 0.5 it falls as steeply at d = 1, but with the long tail of indoor radios.
+Walls and antennas make a link seem longer or shorter for good, by a factor whose logarithm has the deviation
+`shadowing`. Sums use einsum, never BLAS, so they do not depend on threads.
 """
 
+import math
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.coop.beliefs import Belief, Counts, Floats, Links
+from nodes.coop.beliefs import Counts, Floats, Links
 from nodes.particles import Samples
 
 Table = NDArray[np.float32]
 
-_SHADOWINGS = np.array([0, 0.1, 0.2, 0.35, 0.5])
-_DOIS = np.array([0, 0.1, 0.2, 0.35, 0.5, 0.75, 1])
-_LOSSES = np.array([0.002, 0.1, 0.2, 0.35, 0.5, 0.7])
-
 _BINS_A_RANGE = 25
 _BINS = 4 * _BINS_A_RANGE  # the last also stands for all that is further
-_LENGTHS = (np.arange(_BINS) + 0.5) / _BINS_A_RANGE
+LENGTHS = (np.arange(_BINS) + 0.5) / _BINS_A_RANGE
 _DEVIATIONS = 0.015 * 1.3 ** np.arange(20)  # of the far end's position
 _VARIANCE_EDGES = _DEVIATIONS[1:] * _DEVIATIONS[:-1]
 
+_TAILED_DOI = 0.5
 _STRAY = 2e-3  # no one link rules a place out: the belief at its far end may be wrong
-_SURE_VARIANCE = 0.2**2  # links whose length is less certain than this teach little about the channel
-_MISPLACED = 0.05  # the share of links whose length is not what their ends believe
 
 
 class Channel(NamedTuple):
@@ -39,7 +36,11 @@ class Channel(NamedTuple):
     @property
     def reach(self) -> float:
         """Hardly any packet comes from further."""
-        return (1 + self.doi) * (1 + self.shadowing)
+        return (1 + self.doi if self.doi <= _TAILED_DOI else 4 * self.doi) * math.exp(self.shadowing)
+
+
+def bins(distances: NDArray[np.floating]) -> Counts:
+    return np.minimum(distances * _BINS_A_RANGE, _BINS - 1).astype(np.intp)
 
 
 def _exp(logs: NDArray[np.floating]) -> Table:
@@ -48,46 +49,59 @@ def _exp(logs: NDArray[np.floating]) -> Table:
     return values
 
 
-def _log_odds(doi: Floats | float, loss: Floats | float) -> tuple[Table, Table]:
-    """The log probabilities that a packet arrives and that it does not, by length."""
-    reach = np.clip(0.5 + (1 - _LENGTHS) / np.maximum(2 * doi, 1e-9), 0, 1)
+def log_odds(doi: Floats | float, loss: Floats | float) -> tuple[Table, Table]:
+    """[channel, length]: the log probabilities that a packet arrives, and that it does not."""
+    ramp = np.clip(0.5 + (1 - LENGTHS) / np.maximum(2 * doi, 1e-9), 0, 1)
+    tailed = 1 / (1 + LENGTHS ** (2 / np.maximum(doi, _TAILED_DOI)))
+    reach = np.where(doi <= _TAILED_DOI, ramp, tailed)
     arrives = np.maximum(reach * (1 - loss), 1e-3).reshape(-1, _BINS).astype(np.float32)
     return np.log(arrives), np.log1p(-arrives)
 
 
-def _binomial(odds: tuple[Table, Table], heard: Counts, sent: Counts) -> Table:
+def binomial(odds: tuple[Table, Table], heard: Counts, sent: Counts) -> Table:
     """[link, channel, length]: the likelihood of each link's count, as a share of its greatest."""
     counts = np.array([heard, sent - heard], np.float32)[..., None, None]
     logs = counts[0] * odds[0] + counts[1] * odds[1]
     return _exp(logs - logs.max(axis=(1, 2), keepdims=True))
 
 
-def _seeming_lengths(distance: Floats, variance: Floats, shadowing: Floats | float) -> Table:
-    """[..., length]: how long a link seems to the radio, given the distance between its ends' estimates."""
-    middle = np.minimum(np.sqrt(distance**2 + variance), _LENGTHS[-1])[..., None]
-    spread = (variance + (shadowing * distance) ** 2 + 2e-4)[..., None]
-    shares = _exp((_LENGTHS - middle) ** 2 / (-2 * spread))
-    shares /= shares.sum(axis=-1, keepdims=True)
+@cache
+def shade(shadowing: float) -> Table:
+    """[length, seeming length]: how long a link seems to the radio."""
+    edges = np.arange(1, _BINS) / _BINS_A_RANGE
+    # tanh(0.85 z) is within 0.02 of erf(z / sqrt 2), which numpy lacks.
+    below = np.tanh(0.85 * np.log(edges / LENGTHS[:, None]) / max(shadowing, 1e-6))
+    shares: Table = (np.diff(below, prepend=-1, append=1) / 2).astype(np.float32)
     return shares
 
 
 @cache
-def _blur(shadowing: float) -> Table:
-    """[deviation, distance, length]"""
-    return np.array([_seeming_lengths(_LENGTHS, deviation**2, shadowing) for deviation in _DEVIATIONS])
+def _blur() -> Table:
+    """[deviation, distance, length]: how long a link is, given the distance between its ends' estimates."""
+    blur = np.empty((len(_DEVIATIONS), _BINS, _BINS), np.float32)
+    for shares, deviation in zip(blur, _DEVIATIONS, strict=True):
+        middle = np.minimum(np.hypot(LENGTHS, deviation), LENGTHS[-1])[:, None]
+        shares[:] = _exp((LENGTHS - middle) ** 2 / (-2 * (deviation**2 + 2e-4)))
+        shares /= shares.sum(axis=1, keepdims=True)
+    return blur
+
+
+def likely_lengths(distances: Floats, variances: Floats) -> Table:
+    """[link, length]"""
+    return _blur()[_VARIANCE_EDGES.searchsorted(variances), bins(distances)]
 
 
 def _curves(channel: Channel, heard: Counts, sent: Counts, levels: Counts) -> Table:
     """[link, distance]: log likelihoods, for far ends whose deviations have these indices."""
-    counts = _binomial(_log_odds(channel.doi, channel.loss), heard, sent)[:, 0]
-    blur = _blur(channel.shadowing)
-    curves: Table = np.empty_like(counts)
-    for level in np.unique(levels):
-        curves[levels == level] = np.einsum("dl,nl->nd", blur[level], counts[levels == level])
-    curves += _STRAY
+    curves = binomial(log_odds(channel.doi, channel.loss), heard, sent)[:, 0]
+    if channel.shadowing:
+        curves = np.einsum("ls,ns->nl", shade(channel.shadowing), curves)
+    for level in set(levels.tolist()):
+        curves[levels == level] = np.einsum("dl,nl->nd", _blur()[level], curves[levels == level])
+    curves += _STRAY * curves.max(axis=1, keepdims=True)
     # A device that is known and unheard was relayed by a neighbour, so it is within two hops.
     softness = 0.05 + 0.6 * _DEVIATIONS[levels[heard == 0], None]
-    curves[heard == 0] *= 0.01 + (1 - np.tanh((_LENGTHS - 2 * (1 + channel.doi)) / (2 * softness))) / 2
+    curves[heard == 0] *= 0.01 + (1 - np.tanh((LENGTHS - 2 * channel.reach) / (2 * softness))) / 2
     return np.log(curves)
 
 
@@ -110,51 +124,11 @@ class Evidence:
             self._curves = _curves(channel, links.heard, links.sent, levels)
             rows = np.arange(len(levels))
         self._starts = (rows * _BINS)[:, None]
-        self._ends = (links.means * _BINS_A_RANGE).astype(np.complex64)[:, None]
+        self._ends = links.means.astype(np.complex64)[:, None]
 
     def at(self, samples: Samples, weights: Floats) -> Floats:
         """The weighted sum of the links' log likelihoods at each sample; one for each row of `weights`."""
-        distances = abs((samples * _BINS_A_RANGE).astype(np.complex64) - self._ends)
-        bins = np.minimum(distances, _BINS - 1).astype(np.intp)
-        bins += self._starts
-        sums: Table = np.einsum("...n,ns->...s", weights.astype(np.float32), self._curves.take(bins))
+        places = bins(abs(samples.astype(np.complex64) - self._ends))
+        places += self._starts
+        sums: Table = np.einsum("...n,ns->...s", weights.astype(np.float32), self._curves.take(places))
         return sums.astype(np.float64)
-
-
-_ALL_ODDS = _log_odds(_DOIS[:, None, None], _LOSSES[:, None])
-_ANY_LENGTH = (np.where(_LENGTHS < 2, _LENGTHS, 0) / _LENGTHS[_LENGTHS < 2].sum()).astype(np.float32)
-# Errors of position look like an irregular radio, and would grow if the node took them for one. So it leans
-# to a small DOI, and believes in much shadowing only where delivery also fades slowly with distance.
-_LOG_PRIOR = np.where(_SHADOWINGS[:, None] <= 0.101 + 0.45 * _DOIS, -3 * _DOIS, -np.inf)[..., None]
-
-
-class ChannelLearner:
-    """A posterior over channels, from how well each explains the counts at the believed distances."""
-
-    def __init__(self) -> None:
-        self._scores = np.zeros((len(_SHADOWINGS), len(_DOIS), len(_LOSSES)))
-        self.channel = self._mean()
-
-    def learn(self, own: Belief, links: Links, keep: float) -> None:
-        """Add these links to the share `keep` of the earlier evidence."""
-        variances = links.variances_towards(own.mean, own)
-        lengths = _seeming_lengths(abs(links.means - own.mean)[:, None], variances[:, None], _SHADOWINGS)
-        lengths += _MISPLACED * (_ANY_LENGTH - lengths)
-        fits = np.einsum("nsl,ncl->nsc", lengths, _binomial(_ALL_ODDS, links.heard, links.sent))
-        sureness = 1 / (1 + (variances / _SURE_VARIANCE) ** 2)
-        scores = np.einsum("n,nsc->sc", sureness, np.log(fits + 1e-3))
-        self._scores = keep * self._scores + scores.reshape(self._scores.shape)
-        self.channel = self._mean()
-
-    def _mean(self) -> Channel:
-        """The listed channel that is nearest to the posterior's mean."""
-        logs = self._scores + _LOG_PRIOR
-        shares = np.exp(logs - logs.max())
-        shares /= shares.sum()
-        margins = shares.sum(axis=(1, 2)), shares.sum(axis=(0, 2)), shares.sum(axis=(0, 1))
-        return Channel(
-            *(
-                float(values[abs(values - (values * margin).sum()).argmin()])
-                for values, margin in zip((_SHADOWINGS, _DOIS, _LOSSES), margins, strict=True)
-            )
-        )

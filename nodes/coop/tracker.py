@@ -6,16 +6,18 @@ import numpy as np
 from numpy.random import Generator
 
 from nodes.coop.beliefs import Belief, Links
-from nodes.coop.channel import ChannelLearner, Evidence
+from nodes.coop.channel import Evidence
+from nodes.coop.learning import ChannelLearner
 from nodes.particles import Samples, in_box, in_disk, systematic
 
 _OWN_SHARE = 0.5  # of a neighbour's news; the rest came from devices that this node hears too, or from itself
-_SCOUT_SHARE = 8  # one fresh sample for so many old ones, so that a node that is lost finds itself again
+_SCOUT_INTERVAL = 4  # steps between fresh samples, by which a node that is lost finds itself again
 _SCOUT_LOG_WEIGHT = math.log(1e-3)
 _ROUGHENING = 0.35  # of the belief's deviation: keeps resampled copies apart
 _TURNS_A_CROSSING = 1.5  # of the field, at top speed
 _WANDER = 0.22  # radians over a range driven at top speed
-_EARLY_LESSONS, _LESSON_INTERVAL = 6, 8  # steps
+_EARLY_STEPS = 8  # in each of which it scouts, and learns the channel
+_LESSON_INTERVAL = 10  # steps
 _LESSON_KEEP = 0.98
 
 
@@ -29,6 +31,7 @@ class Tracker:
         self._prediction: Belief | None = None
         self._rng, self._count = rng, count
         self._field = np.array([field.real, field.imag])
+        self._narrowest = min(field.real, field.imag)
         self._speed = min(speed, abs(field))
         self._turn_chance = _TURNS_A_CROSSING * self._speed / self._field.mean()
         self._age = 0
@@ -51,16 +54,16 @@ class Tracker:
         surest, prior = links.surest_heard(), self._prediction
         if surest is None:
             return prior
-        count = 3 * self._count if prior is None else self._count // _SCOUT_SHARE
-        scouts = links.means[surest] + in_disk(self._rng, count, self.learner.channel.reach)
-        scouts = self._into_field(scouts + self._normal(count, math.sqrt(links.variances[surest])))
-        samples = np.concatenate((self.samples, scouts))
-        headings = np.concatenate((self._headings, self._new_headings(scouts)))
-        prior = prior or Belief.of(scouts, 1 / count)
-
         self._age += 1
-        if self._age <= _EARLY_LESSONS or self._age % _LESSON_INTERVAL == 0:
-            self.learner.learn(prior, links, _LESSON_KEEP)
+        early = self._age <= _EARLY_STEPS
+        samples, headings = self.samples, self._headings
+        if early or self._age % _SCOUT_INTERVAL == 0:
+            scouts = self._scouts(links, surest, self._count // 4 if prior else 3 * self._count)
+            samples = np.concatenate((samples, scouts))
+            headings = np.concatenate((headings, self._new_headings(scouts)))
+        prior = prior or Belief.of(samples, 1 / len(samples))
+        if early or self._age % _LESSON_INTERVAL == 0:
+            self.learner.learn(prior, links, _LESSON_KEEP, one_step=True)
 
         # A neighbour's error lasts until motion has replaced it, some deviation / speed steps. It gives the
         # same testimony in each of those, so each counts for that much less. A GPS fix has no such error.
@@ -78,6 +81,11 @@ class Tracker:
         self._headings = headings[chosen]
         return belief
 
+    def _scouts(self, links: Links, link: int, count: int) -> Samples:
+        """Anywhere that this link could be heard."""
+        scouts = links.means[link] + in_disk(self._rng, count, self.learner.channel.reach)
+        return self._into_field(scouts + self._normal(count, math.sqrt(links.variances[link])))
+
     def _normal(self, count: int, deviation: float) -> Samples:
         return self._rng.normal(0, deviation, 2 * count).view(np.complex128)
 
@@ -87,6 +95,8 @@ class Tracker:
 
     def _into_field(self, samples: Samples) -> Samples:
         """Mirrors what has left the field back into it."""
-        for axis, size in zip((samples.real, samples.imag), self._field.tolist(), strict=True):
-            np.maximum(size - abs(size - abs(axis)), 0, out=axis)
+        points = samples.view(np.float64).reshape(-1, 2)
+        np.abs(points, out=points)
+        if points.max() > self._narrowest:
+            np.maximum(self._field - abs(self._field - points), 0, out=points)
         return samples
