@@ -1,5 +1,6 @@
 """Anchors: devices with GPS that stand or drift with the other nodes."""
 
+from nodes.neighbor_reports import EstimateRelayer, SamplesRelayer
 from nodes.two_hop import AnchorPosition, Relayer
 
 
@@ -10,3 +11,11 @@ class Anchor(Relayer):
         super().on_step()
         assert self.gps is not None
         self.broadcast(AnchorPosition(self.gps))
+
+
+class MslAnchor(Anchor, EstimateRelayer):
+    """Relays its neighbours' estimates too."""
+
+
+class MslStarAnchor(Anchor, SamplesRelayer):
+    """Relays its neighbours' sample sets too."""

@@ -4,7 +4,7 @@ Plain floats, not numpy: a node has a few dozen terms, and at that size a loop i
 """
 
 from collections.abc import Sequence
-from math import atan2, cos, hypot, sin, sqrt
+from math import atan2, cos, dist, hypot, sin, sqrt
 from typing import NamedTuple
 
 from nodes.packets import Point
@@ -15,6 +15,7 @@ Term = tuple[float, float, float, float]  # another device's x and y, the distan
 _SAME_SPOT = 1e-9  # closer than this, two points give no direction
 _THINNEST_SPREAD = 0.05  # points that spread less across their line, as a share of along it, are collinear
 _REFINEMENTS = 8
+_SETTLED = 1e-3  # a refinement that moves less than this share of the references' spread is the last
 _DAMPING = 0.01  # of the total weight; keeps a step finite when all terms lie one way
 
 
@@ -109,6 +110,11 @@ def multilaterate(terms: Sequence[Term]) -> Fix:
             (centre_x + along * cos(angle), centre_y + along * sin(angle)), ambiguous=True, evaluations=count
         )
     position = moved((centre_x, centre_y), inverse((xx, xy, yy)), (moment_x, moment_y))
+    settled = _SETTLED * sqrt(major / count)
+    evaluations = count
     for _ in range(_REFINEMENTS):
-        position = descend(position, terms)
-    return Fix(position, ambiguous=False, evaluations=count * (1 + _REFINEMENTS))
+        before, position = position, descend(position, terms)
+        evaluations += count
+        if dist(before, position) < settled:
+            break
+    return Fix(position, ambiguous=False, evaluations=evaluations)

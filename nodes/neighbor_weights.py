@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nodes.packets import Packet
 from nodes.particles import Samples
-
-Weights = NDArray[np.float64]
+from nodes.sampling import Weights
 
 MAX_SAMPLES_SENT = 5_000  # so that a set fits in one packet
 _MAX_CELLS = 1 << 16  # distances worked out at once; few enough to stay in the cache

@@ -33,7 +33,7 @@ class Relayer(Node):
     def on_start(self) -> None:
         super().on_start()
         self.one_hop: dict[int, Point] = {}
-        self.set_timer(self._on_relay_round, round=RELAY_ROUND)
+        self.set_timer(self.on_relay_round, round=RELAY_ROUND)
 
     @on(AnchorPosition, hold=True)
     def on_anchor(self, heard: AnchorPosition) -> None:
@@ -48,13 +48,17 @@ class Relayer(Node):
         if self.one_hop:
             self.broadcast(AnchorRelay(tuple((anchor, x, y) for anchor, (x, y) in self.one_hop.items())))
 
-    def _on_relay_round(self) -> None:
+    def on_relay_round(self) -> None:
         self.relay()
-        self.set_timer(self._on_relay_round, step=self.step + 1, round=RELAY_ROUND)
+        self.set_timer(self.on_relay_round, step=self.step + 1, round=RELAY_ROUND)
         self._after_relay()
 
-    def _after_relay(self) -> None:
+    def forget(self) -> None:
+        """Drop what was heard in this step. Extend it to drop more."""
         self.one_hop = {}
+
+    def _after_relay(self) -> None:
+        self.forget()
 
 
 class TwoHopNode(Relayer):
@@ -73,10 +77,14 @@ class TwoHopNode(Relayer):
         self._relayed.update(heard.positions)
 
     def _after_relay(self) -> None:
-        self.set_timer(self._on_localize_round, round=LOCALIZE_ROUND)
+        self.set_timer(self.on_localize_round, round=LOCALIZE_ROUND)
 
-    def _on_localize_round(self) -> None:
-        one_hop, relayed = self.one_hop, self._relayed
-        self.one_hop, self._relayed = {}, {}
-        two_hop = [position for anchor, position in relayed.items() if anchor not in one_hop]
+    def on_localize_round(self) -> None:
+        one_hop = self.one_hop
+        two_hop = [position for anchor, position in self._relayed.items() if anchor not in one_hop]
         self.on_anchors(list(one_hop.values()), two_hop)
+        self.forget()
+
+    def forget(self) -> None:
+        super().forget()
+        self._relayed = {}

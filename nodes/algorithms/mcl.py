@@ -10,7 +10,7 @@ from nodes import Point, particles
 from nodes.geometry import Box
 from nodes.neighbor_weights import MAX_SAMPLES_SENT
 from nodes.particles import Samples
-from nodes.sampling import Draw, Filter, Search, least_wrong
+from nodes.sampling import Draw, Filter, Search, in_disk_by_rejection, least_wrong
 from nodes.two_hop import TwoHopNode
 
 _MAX_ATTEMPTS = 10_000
@@ -47,7 +47,7 @@ class Mcl(TwoHopNode):
 
     def predict(self, attempts: int) -> Samples:
         """Eq. 4: a point in the disk about each old sample. The field's edges reflect."""
-        moves = particles.in_disk(self.rng, attempts * len(self.samples), self.reach)
+        moves = in_disk_by_rejection(self.rng, attempts * len(self.samples), self.reach)
         candidates: Samples = (moves.reshape(attempts, -1) + self.samples).ravel()
         coordinates = candidates.view(np.float64)
         for _ in ("near edges", "far edges"):
@@ -76,9 +76,12 @@ class Mcl(TwoHopNode):
     def search(self, draw: Draw, wanted: Filter) -> Samples:
         search = Search(draw, wanted, self.settings.samples, self.settings.attempts)
         valid = search.take()
+        self.charge(search, valid)
+        return valid
+
+    def charge(self, search: Search, valid: Samples) -> None:
         self.count("computation_units", search.units)
         self.count("valid_samples", len(valid))
-        return valid
 
     def settle_for(self, wanted: Filter, *draws: Draw) -> Samples:
         """The candidates that break the fewest conditions. They do not count as valid samples."""

@@ -1,50 +1,34 @@
 """MSL (Rudafshani and Datta, 2007), as in Zhang et al. (2008), section II-D."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from nodes import Packet, Point, on, particles
+from nodes import Point, on, particles
 from nodes.algorithms.mcl import Mcl
-from nodes.neighbor_weights import Weights, closeness
+from nodes.announcement import Announcement
+from nodes.neighbor_reports import CloseEstimate, EstimateRelay, EstimateRelayer, Report, ReportRelayer
+from nodes.neighbor_weights import closeness
 from nodes.particles import Samples
-from nodes.sampling import NO_SAMPLES, Filter, Search
-
-Report = tuple[Any, ...]  # a node's closeness, and then its position: x, y in MSL, and its samples in MSL*
-Weigh = Callable[[Samples], Weights]
+from nodes.sampling import NO_SAMPLES, Filter, WeighedSearch, Weigher, Weights
+from nodes.two_hop import LOCALIZE_ROUND
 
 _BASE = 7.0  # b
-_ESTIMATES_A_RELAY = 1_000  # more could overflow a packet
 _MAX_ALPHA_R = 100
 _MAX_WEIGHINGS = 1_000
 
 
-class CloseEstimate(Packet, kind=13):
-    closeness: float
-    x: float
-    y: float
-
-
-class EstimateRelay(Packet, kind=14):
-    estimates: tuple[Report, ...]  # id, closeness, x, y
-
-    @cached_property
-    def reports(self) -> dict[int, Report]:
-        return {estimate[0]: estimate[1:] for estimate in self.estimates}
-
-
-class MslBase(Mcl):
+class MslBase(Mcl, ReportRelayer):
     """What MSL and MSL* share. They differ in what a node tells others, and so in the partial weights."""
 
     @dataclass(frozen=True)
     class Settings(Mcl.Settings):
         alpha_r: float = 0.1  # added to vmax, so that the samples of a static node move too
         threshold: float = 0.1  # a sample is kept if it weighs more than this to the power of the neighbours
-        weighings: int = 10  # sets of N candidates that are weighed in a step, at most
+        weighings: int = 10  # candidates that are weighed for each sample, before a search gives up
         inherit: bool = False  # old samples stay, by weight, and new ones only fill the set
         neighbors: bool | None = None  # use other nodes; by default, unless there are beacons and no anchors
 
@@ -62,22 +46,20 @@ class MslBase(Mcl):
         network = self.network
         self.reach = network.max_speed + self.settings.alpha_r * network.range  # eq. 6
         self.closeness = math.inf
-        self.heard: dict[int, Report] = {}
         self.relayed: dict[int, Report] = {}
         self._inherited = NO_SAMPLES
         self._cooperates = self.settings.neighbors
         if self._cooperates is None:  # Teng et al. compare with an MSL that hears the beacon alone
             self._cooperates = network.anchors > 0 or network.beacons == 0
+        if not (self._cooperates or network.anchors or network.max_speed):
+            self.cancel_timer(self.on_relay_round)  # only the beacon gives it work
 
     def announce(self, estimate: Point) -> None:
         """Tell the neighbours what this node believed in the step before."""
         raise NotImplementedError
 
-    def relay_neighbors(self) -> None:
-        raise NotImplementedError
-
-    def weigher(self, one_hop: list[Report], two_hop: list[Report]) -> tuple[Weigh, int]:
-        """Eq. 7 over the common neighbours, and the comparisons that it makes for one candidate."""
+    def weigher(self, one_hop: list[Report], two_hop: list[Report]) -> Weigher:
+        """Eq. 7 over the common neighbours."""
         raise NotImplementedError
 
     def bounds(self) -> tuple[float, float, float]:
@@ -88,14 +70,21 @@ class MslBase(Mcl):
     def relay(self) -> None:
         if self._cooperates:
             super().relay()
-            self.relay_neighbors()
+
+    def forget(self) -> None:
+        super().forget()
+        self.relayed = {}
+
+    @on(Announcement)
+    def on_beacon(self, heard: Announcement) -> None:
+        super().on_beacon(heard)
+        self.set_timer(self.on_localize_round, round=LOCALIZE_ROUND)
 
     def on_anchors(self, one_hop: list[Point], two_hop: list[Point]) -> None:
         near, far = self._closer_neighbors()
-        anchors = len(one_hop) + len(two_hop)
-        if self.begin_update(anchors + len(near) + len(far)):
+        if self.begin_update(len(one_hop) + len(two_hop) + len(near) + len(far)):
             wanted = Filter.of_anchors(one_hop, two_hop, self.network.range)  # cases 1 and 2
-            samples, weights = self._sample(wanted, near, far)
+            samples, weights = self._sample(wanted, self.weigher(near, far), len(near) + len(far))
             if len(samples):
                 self._resample(samples, weights)
         if self._cooperates and self.estimate is not None:
@@ -107,60 +96,43 @@ class MslBase(Mcl):
 
     def _closer_neighbors(self) -> tuple[list[Report], list[Report]]:
         """Only those with a lower closeness than this node's are used."""
-        heard, relayed = self.heard, self.relayed
-        if not (heard or relayed):
-            return [], []
-        self.heard, self.relayed = {}, {}
-        relayed.pop(self.id, None)
+        heard, own = self.heard, self.closeness
+        self.relayed.pop(self.id, None)
         return (
-            [report for report in heard.values() if report[0] < self.closeness],
-            [report for q, report in relayed.items() if report[0] < self.closeness and q not in heard],
+            [report for report in heard.values() if report[0] < own],
+            [report for q, report in self.relayed.items() if report[0] < own and q not in heard],
         )
 
-    def _sample(self, wanted: Filter, near: list[Report], far: list[Report]) -> tuple[Samples, Weights]:
+    def _sample(self, wanted: Filter, weigher: Weigher, neighbors: int) -> tuple[Samples, Weights]:
         """Draw and weigh until N samples are kept. If the neighbours allow none, the anchors alone decide."""
-        settings, neighbors = self.settings, len(near) + len(far)
-        weigh, comparisons = self.weigher(near, far) if neighbors else (_equal, 0)
+        settings = self.settings
         beta = settings.threshold**neighbors if neighbors else 0.0
-        search = Search(self.predict, wanted, settings.samples, settings.attempts)
-        units = len(self._inherited) * wanted.comparisons
-        samples, weights, fit_anchors = NO_SAMPLES, np.empty(0), NO_SAMPLES
-        for weighing in range(settings.weighings + settings.inherit):
-            if settings.inherit and weighing == 0:
-                candidates = self._inherited[wanted.compare(self._inherited).all(axis=0)]
-            elif len(candidates := search.take()):
-                fit_anchors = candidates
-            else:
-                break
-            found = weigh(candidates)
-            units += len(candidates) * comparisons
-            kept = (found > beta).nonzero()[0]
-            if settings.inherit:
-                kept = kept[: settings.samples - len(samples)]
-            samples, weights = (
-                np.concatenate((samples, candidates[kept])),
-                np.concatenate((weights, found[kept])),
-            )
-            if len(samples) >= settings.samples:
-                break
-        self.count("computation_units", units + search.units)
-        self.count("valid_samples", len(samples))
+        search = WeighedSearch(
+            self.predict, wanted, settings.samples, settings.attempts, weigher, beta, settings.weighings
+        )
+        samples = search.take(start_with=self._inherited)
+        self.charge(search, samples)
         if len(samples) or (self.estimate is None and not wanted.comparisons):
-            return samples, weights
-        samples = fit_anchors if len(fit_anchors) else self.recover(wanted, self.predict, self.field)
-        return samples, _equal(samples)
+            return samples, search.weights
+        samples = search.too_light
+        if not len(samples):
+            samples = self.recover(wanted, self.predict, self.field)
+        return samples, np.ones(len(samples))
 
     def _resample(self, samples: Samples, weights: Weights) -> None:
+        weights = weights / weights.max()
         if self.settings.inherit:
-            self._inherited = samples[self.rng.random(len(samples)) < weights / weights.max()]
-        self.adopt(samples[particles.systematic(self.rng, weights / weights.max(), self.settings.samples)])
+            self._inherited = samples[self.rng.random(len(samples)) < weights]
+        if weights.min() < 1:
+            samples = samples[particles.systematic(self.rng, weights, self.settings.samples)]
+        self.adopt(samples)
         self.closeness = closeness(self.samples, self.network.range)
 
     def describe(self) -> Mapping[str, Any]:
         return {**super().describe(), "closeness": None if self.estimate is None else self.closeness}
 
 
-class Msl(MslBase):
+class Msl(MslBase, EstimateRelayer):
     """Weighs its samples by the estimates and closeness of the nodes one hop and two hops away."""
 
     @dataclass(frozen=True)
@@ -170,31 +142,17 @@ class Msl(MslBase):
     def announce(self, estimate: Point) -> None:
         self.broadcast(CloseEstimate(self.closeness, *estimate))
 
-    @on(CloseEstimate, hold=True)
-    def on_neighbor(self, heard: CloseEstimate) -> None:
-        self.heard[heard.sender] = (heard.closeness, heard.x, heard.y)
-
-    def relay_neighbors(self) -> None:
-        estimates = tuple((q, *report) for q, report in self.heard.items())
-        for first in range(0, len(estimates), _ESTIMATES_A_RELAY):
-            self.broadcast(EstimateRelay(estimates[first : first + _ESTIMATES_A_RELAY]))
-
     @on(EstimateRelay, hold=True)
     def on_neighbor_relay(self, heard: EstimateRelay) -> None:
         self.relayed.update(heard.reports)
 
-    def weigher(self, one_hop: list[Report], two_hop: list[Report]) -> tuple[Weigh, int]:
-        weight = _BASE ** -sum(report[0] for report in one_hop + two_hop)  # the product of b^-closeness_q
-        if self.settings.weight == "literal":
-            return lambda candidates: np.full(len(candidates), weight), 0
+    def weigher(self, one_hop: list[Report], two_hop: list[Report]) -> Weigher:
+        reports = one_hop + two_hop
+        weight = _BASE ** -sum(report[0] for report in reports)  # the product of b^-closeness_q
+        if self.settings.weight == "literal" or not reports:
+            return Weigher(lambda candidates: np.full(len(candidates), weight), comparisons=0)
         one_hop_far, two_hop_near, two_hop_far = self.bounds()
         inside = [(complex(x, y), one_hop_far) for _, x, y in one_hop]
         inside += [(complex(x, y), two_hop_far) for _, x, y in two_hop]
         test = Filter(inside, [(complex(x, y), two_hop_near) for _, x, y in two_hop])
-        return lambda candidates: np.where(
-            test.compare(candidates).all(axis=0), weight, 0.0
-        ), test.comparisons
-
-
-def _equal(candidates: Samples) -> Weights:
-    return np.ones(len(candidates))
+        return Weigher(lambda candidates: weight * test.compare(candidates).all(axis=0), test.comparisons)

@@ -1,37 +1,24 @@
 """MSL* (Rudafshani and Datta, 2007), as in Zhang et al. (2008), section II-D."""
 
-from nodes import Packet, Point, on, particles
-from nodes.algorithms.msl import MslBase, Report, Weigh
-from nodes.neighbor_weights import CloseSamples, SampleSets, Weights
+from nodes import Point, on, particles
+from nodes.algorithms.msl import MslBase
+from nodes.neighbor_reports import Report, SamplesRelay, SamplesRelayer
+from nodes.neighbor_weights import CloseSamples, SampleSets
 from nodes.particles import Samples
+from nodes.sampling import Weigher, Weights
 
 
-class SamplesRelay(Packet, kind=16):
-    """One for each neighbour, so that a lost frame costs one set and not all of them."""
-
-    origin: int
-    report: Report  # closeness, samples
-
-
-class MslStar(MslBase):
+class MslStar(MslBase, SamplesRelayer):
     """Weighs its samples by the whole sample sets of the nodes one hop and two hops away."""
 
     def announce(self, estimate: Point) -> None:
         self.broadcast(CloseSamples(self.closeness, particles.to_bytes(self.samples)))
 
-    @on(CloseSamples, hold=True)
-    def on_neighbor(self, heard: CloseSamples) -> None:
-        self.heard[heard.sender] = (heard.closeness, heard.samples)
-
-    def relay_neighbors(self) -> None:
-        for q, report in self.heard.items():
-            self.broadcast(SamplesRelay(q, report))
-
     @on(SamplesRelay, hold=True)
     def on_neighbor_relay(self, heard: SamplesRelay) -> None:
         self.relayed[heard.origin] = heard.report
 
-    def weigher(self, one_hop: list[Report], two_hop: list[Report]) -> tuple[Weigh, int]:
+    def weigher(self, one_hop: list[Report], two_hop: list[Report]) -> Weigher:
         near, far = (SampleSets([samples for _, samples in reports]) for reports in (one_hop, two_hop))
         one_hop_far, two_hop_near, two_hop_far = self.bounds()
 
@@ -41,4 +28,4 @@ class MslStar(MslBase):
             weights[alive] *= far.weigh(candidates[alive], two_hop_near, two_hop_far)  # case 4
             return weights
 
-        return weigh, near.samples + 2 * far.samples
+        return Weigher(weigh, near.samples + 2 * far.samples)

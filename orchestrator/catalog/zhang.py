@@ -3,14 +3,19 @@
 from orchestrator.catalog.entry import Entry
 
 
-def _entry(name: str, summary: str, node: str) -> Entry:
-    return Entry(name, summary, f"nodes.algorithms.{node}", "zhang-2008", anchor="beacon.anchors:Anchor")
+def _entry(name: str, summary: str, node: str, anchor: str = "Anchor") -> Entry:
+    return Entry(name, summary, f"nodes.algorithms.{node}", "zhang-2008", anchor=f"beacon.anchors:{anchor}")
 
 
 ENTRIES = [
     _entry("mcl", "Particle filter on one-hop and two-hop anchors", "mcl:Mcl"),
     _entry("mcb", "MCL that draws only from the anchors' bounding box", "mcb:Mcb"),
-    _entry("msl", "MCL weighted by the estimates of nodes within two hops", "msl:Msl"),
-    _entry("msl-star", "MCL weighted by the sample sets of nodes within two hops", "msl_star:MslStar"),
+    _entry("msl", "MCL weighted by the estimates of nodes within two hops", "msl:Msl", "MslAnchor"),
+    _entry(
+        "msl-star",
+        "MCL weighted by the sample sets of nodes within two hops",
+        "msl_star:MslStar",
+        "MslStarAnchor",
+    ),
     _entry("box", "MCB cut by neighbours' estimates; each node knows its greatest error", "box:BoxNode"),
 ]

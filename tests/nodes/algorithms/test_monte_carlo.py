@@ -10,8 +10,9 @@ from nodes import particles
 from nodes.algorithms.box import BoundedEstimate, BoxNode
 from nodes.algorithms.mcb import Mcb
 from nodes.algorithms.mcl import Mcl
-from nodes.algorithms.msl import CloseEstimate, EstimateRelay, Msl
-from nodes.algorithms.msl_star import MslStar, SamplesRelay
+from nodes.algorithms.msl import Msl
+from nodes.algorithms.msl_star import MslStar
+from nodes.neighbor_reports import CloseEstimate, EstimateRelay, SamplesRelay
 from nodes.neighbor_weights import CloseSamples
 from nodes.two_hop import AnchorPosition, AnchorRelay
 
