@@ -1,0 +1,104 @@
+"""Shares the screen out: the map as large as it can be, and the other panels beside and below it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from orchestrator.dashboard.panels import algorithm, error, events, hosts, node, traffic, worst
+from orchestrator.dashboard.panels import field as field_map
+from orchestrator.dashboard.screen import Region
+from orchestrator.dashboard.view import View
+
+_COLUMN_WIDTH = 40
+_MAP_SHARE = 0.58  # of the width, at most
+_SMALLEST_MAP = 30, 12
+_BORDERS = 2
+
+
+@dataclass(frozen=True)
+class Panel:
+    key: str
+    draw: Callable[[Region, View, str], None]
+    rows_wanted: Callable[[View], int] = lambda _: 3
+    appetite: int = 0  # its share of spare rows
+
+
+_MAP = Panel("1", field_map.draw)
+_ERROR = Panel("2", error.draw, lambda _: 7, appetite=4)
+_NODE = Panel("8", node.draw, lambda view: 8 if view.live else 4, appetite=3)
+_OTHERS = (
+    Panel("3", traffic.draw, traffic.rows_wanted, appetite=2),
+    Panel("4", algorithm.draw, algorithm.rows_wanted, appetite=1),
+    Panel("5", worst.draw, lambda _: 4, appetite=2),
+    Panel("6", hosts.draw, hosts.rows_wanted),
+    Panel("7", events.draw, appetite=2),
+)
+PANELS = {panel.key: panel for panel in (_MAP, _ERROR, *_OTHERS, _NODE)}
+
+Page = list[tuple[Panel, Region]]
+
+
+@dataclass
+class _Column:
+    region: Region
+    heights: dict[Panel, int] = field(default_factory=dict)
+
+    @property
+    def spare(self) -> int:
+        return self.region.height - sum(self.heights.values())
+
+    def filled(self) -> Page:
+        spare, appetite = self.spare, sum(panel.appetite for panel in self.heights)
+        page, y = [], 0
+        for panel, height in self.heights.items():
+            extra = spare * panel.appetite // appetite if appetite else spare
+            spare, appetite = spare - extra, appetite - panel.appetite
+            page.append((panel, self.region.part(y=y, height=height + extra)))
+            y += height + extra
+        return page
+
+
+def pages(body: Region, view: View) -> list[Page]:
+    """The panels that do not fit go on further pages."""
+    if view.choices.enlarged:
+        return [[(PANELS[view.choices.enlarged], body)]]
+    waiting = [*[_NODE] * (view.choices.device is not None), _ERROR, *_OTHERS]
+    if body.width < _COLUMN_WIDTH + _SMALLEST_MAP[0]:
+        return [[(_MAP, body)], *_flow(waiting, [body], view)]
+
+    widest = min(body.width - _COLUMN_WIDTH, round(body.width * _MAP_SHARE))
+    width, height = field_map.size_wanted(view, widest, body.height, body.screen.cell_aspect)
+    width, height = max(width, min(widest, _COLUMN_WIDTH)), max(height, _SMALLEST_MAP[1])
+    if body.height - height < 7:
+        height = body.height
+    fixed: Page = [(_MAP, body.part(0, 0, width, height))]
+    side, below = body.part(width), body.part(0, height, width)
+    if side.width >= 2 * _COLUMN_WIDTH and side.height >= 24:
+        waiting.remove(_ERROR)
+        fixed.append((_ERROR, side.part(height=side.height * 3 // 8)))
+        side = side.part(y=side.height * 3 // 8)
+    slots = [*_halves(side), *(_halves(below) if below.height else ())]
+    return [fixed + page for page in _flow(waiting, slots, view)]
+
+
+def _halves(region: Region) -> list[Region]:
+    half = region.width // 2
+    return [region.part(width=half), region.part(half)] if half >= _COLUMN_WIDTH else [region]
+
+
+def _flow(panels: list[Panel], slots: list[Region], view: View) -> list[Page]:
+    pages: list[Page] = []
+    waiting = list(panels)
+    while waiting:
+        columns = [_Column(slot) for slot in slots]
+        for panel in list(waiting):
+            column = max(columns, key=lambda column: (not column.heights, column.spare))
+            height = panel.rows_wanted(view) + _BORDERS
+            if height <= column.spare or not column.heights:
+                column.heights[panel] = min(height, column.spare)
+                waiting.remove(panel)
+        repeats = (panel for panel in panels if all(panel not in column.heights for column in columns))
+        for column in columns:
+            if not column.heights:
+                column.heights[next(repeats)] = column.spare
+        pages.append([placed for column in columns for placed in column.filled()])
+    return pages

@@ -1,0 +1,43 @@
+"""Colours, and what stands in for each glyph in an ASCII locale."""
+
+from enum import IntEnum
+
+from rich.style import Style
+
+
+class Ink(IntEnum):
+    PLAIN = 0
+    BOLD = 1
+    FAINT = 2
+    BLUE = 3
+    ORANGE = 4
+    PINK = 5
+    TEAL = 6
+    KEY = 7
+    ALARM = 8
+    BEACON = 9
+    CHOSEN = 10
+    BADGE = 11
+    ALARM_BADGE = 12
+
+
+# Okabe and Ito's hues, as the xterm colours that keep a contrast of 3 on both black and white. No background
+# is painted, so the terminal's own shows. Colour never carries a meaning alone: a shape or a word does too.
+_GREY, _BLUE, _ORANGE, _PINK, _TEAL = (f"color({number})" for number in (244, 33, 166, 169, 30))
+STYLES = {
+    Ink.PLAIN: Style(),
+    Ink.BOLD: Style(bold=True),
+    Ink.FAINT: Style(color=_GREY),
+    Ink.BLUE: Style(color=_BLUE),
+    Ink.ORANGE: Style(color=_ORANGE),
+    Ink.PINK: Style(color=_PINK),
+    Ink.TEAL: Style(color=_TEAL),
+    Ink.KEY: Style(color=_BLUE, bold=True),
+    Ink.ALARM: Style(color=_ORANGE, bold=True),
+    Ink.BEACON: Style(color=_PINK, bold=True, reverse=True),
+    Ink.CHOSEN: Style(bold=True, reverse=True),
+    Ink.BADGE: Style(color=_BLUE, bold=True, reverse=True),
+    Ink.ALARM_BADGE: Style(color=_ORANGE, bold=True, reverse=True),
+}
+
+TO_ASCII = str.maketrans("╭╮╰╯─│┤└━╸■·…←→↑↓±▲▁▂▃▄▅▆▇█░▒▓", "++++-|++==#-~<>^v~A__.-=+*#.:*")
