@@ -3,10 +3,13 @@
 import contextlib
 import gc
 import os
+import pickle
+import resource
 import shutil
 import signal
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
@@ -59,6 +62,9 @@ def _serve(setup: Setup, orchestrator: Connection) -> None:
     spec, placement = setup.spec, setup.placement
     most_ids = 1 if placement.processes is None else len(spec.ids)
     limit = min(wire.MAX_ANSWER_BYTES * max(most_ids, _NAMED_UP_TO), _MAX_MESSAGE_BYTES)
+    if placement.remote:  # agents, and strangers until their handshake fails, hold descriptors too
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     try:
         board = Switchboard(setup.endpoint, setup.curve, limit)
     except zmq.ZMQError as error:
@@ -66,7 +72,9 @@ def _serve(setup: Setup, orchestrator: Connection) -> None:
             f"The broker cannot listen on {setup.endpoint}: {os.strerror(error.errno or 0)}."
         ) from None
     fleet = Fleet(board, placement, spec.ids.tolist(), spec.deadline_s)
-    why: str | None = "the run was interrupted"
+    why: str | None = "the run was interrupted."
+    # Agents must go on hearing from us while a suspended orchestrator leaves a report unread.
+    courier = ThreadPoolExecutor(1)
     try:
         orchestrator.send(board.endpoint)
         ether = Ether(spec, fleet)
@@ -83,8 +91,13 @@ def _serve(setup: Setup, orchestrator: Connection) -> None:
             if orchestrator.fileno() in ready:
                 report = ether.advance(orchestrator.recv())
                 report.hosts = fleet.statuses()
-                orchestrator.send(report)
-        why = None
+                if ether.step == spec.steps:
+                    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+                    why = None
+                if placement.remote:
+                    courier.submit(orchestrator.send_bytes, pickle.dumps(report))
+                else:
+                    orchestrator.send(report)
     except RunFailure as failure:
         why = str(failure)
         raise
@@ -92,3 +105,4 @@ def _serve(setup: Setup, orchestrator: Connection) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         fleet.stop(why)
         board.close()
+        courier.shutdown()

@@ -56,9 +56,12 @@ class Fleet:
         """Wait for the hosts, and then for their processes. Returns how many of those there are."""
         placement, joined = self.placement, self.hosts.joined
         if not self._serve_until(lambda: len(joined) == placement.hosts, placement.join_s):
+            came = sorted(host.name for host in joined.values())
+            missing = sorted(set(placement.names) - set(came))
+            who = f" (not {', '.join(missing)})" if missing else f" ({', '.join(came)})" if came else ""
             raise RunFailure(
-                f"Only {len(joined)} of {placement.hosts} host(s) joined in {placement.join_s:g} s. "
-                "Check that their agents were started and can reach the broker."
+                f"Only {len(joined)} of {placement.hosts} host(s) joined in {placement.join_s:g} s{who}. "
+                f"Check that the agents were started, and can reach {self.board.endpoint}."
             )
         hosts = sorted(joined.values(), key=lambda host: host.name)
         for host, groups in zip(
@@ -175,7 +178,7 @@ class Fleet:
             for host in self.hosts.joined.values():
                 host.heard_at = now
         self._ticked_at = now
-        for host in self.hosts.silent(now):
+        for host in self.hosts.gone(now):
             self._lose(host)
         if not self._waiting or self._hung:
             return
@@ -183,11 +186,12 @@ class Fleet:
             self._resent_at = now
             for process in self._waiting:
                 self.board.send(process.secret, process.wake)
-        late_s = now - self._progress_at - self._deadline_s
-        if late_s > 0:
+        if now - self._progress_at > self._deadline_s:
             process = min(self._waiting, key=lambda process: process.asked)
-            host_is_there = not self.placement.remote or now - process.host.heard_at < _STALL_S
-            if host_is_there and late_s > _EXTRA_DEADLINE_S * (len(process.asked) - 1):
+            since, until = self._progress_at, now
+            if self.placement.remote:  # only time in which its host was within reach counts against a node
+                since, until = max(since, process.host.recovered_at), process.host.heard_at
+            if until - since > self._deadline_s + _EXTRA_DEADLINE_S * (len(process.asked) - 1):
                 self._fail_hung(process)
 
     def _fail_hung(self, process: _Process) -> None:
@@ -199,8 +203,8 @@ class Fleet:
         self._serve_until(lambda: process.exit is not None, _LAST_WORD_S)
         at_work = process.exit[2] if process.exit else None
         raise RunFailure(
-            f"gave no answer for {self._deadline_s:g} s at step {self._step}, and was killed. It hangs, or sent "
-            "a message far over the size limit. If it is only slow, raise limits.deadline_s",
+            f"gave no answer for {self._deadline_s:g} s at step {self._step}, and was killed. It hangs, or "
+            "sent a message far over the size limit. If it is only slow, raise limits.deadline_s",
             at_work if at_work in process.ids else process.asked[0],
         )
 
@@ -210,16 +214,22 @@ class Fleet:
             self._hung.exit = exit
         elif process := self._by_secret.get(secret):
             how = f"exited with status {status}" if status >= 0 else f"was killed by {_signal_name(-status)}"
-            when = f"at step {self._step}" if self._step else "before the first step"
-            raise RunFailure(f"{how} {when}", at_work if at_work in process.ids else process.ids[0])
+            raise RunFailure(f"{how} {self._when()}", at_work if at_work in process.ids else process.ids[0])
+
+    def _when(self) -> str:
+        return f"at step {self._step}" if self._step else "before the first step"
 
     def _lose(self, host: Host) -> None:
         host.alive = False
-        why = f"Host {host.name} was silent for {self.placement.heartbeat_s:g} s at step {self._step}"
-        if not (
-            self.placement.survive_host_loss and any(other.alive for other in self.hosts.joined.values())
-        ):
-            raise RunFailure(f"{why}, and is taken for dead.")
+        if not host.plan and not self.placement.names:  # another agent may take its place
+            del self.hosts.joined[host.peer]
+            return
+        how = "left the run" if host.left else f"was silent for {self.placement.heartbeat_s:g} s"
+        why = f"Host {host.name} {how} {self._when()}"
+        if not (host.plan and any(other.alive for other in self.hosts.joined.values())):
+            raise RunFailure(f"{why}.")
+        if not self.placement.survive_host_loss:
+            raise RunFailure(f"{why}. To carry on without a lost host, set cluster.on_host_loss=continue.")
         processes = [process for process in self._by_secret.values() if process.host is host]
         for process in processes:
             self._discharge(process)

@@ -6,7 +6,7 @@ has carried out and what has exited. Both repeat themselves until heard, so a lo
 
 import hmac
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +16,11 @@ from radio.placement import Placement
 from radio.switchboard import Switchboard
 
 Exit = tuple[bytes, int, int]  # the process's secret, its status (below 0 for a signal), the id at work
+
+_LEAVE = wire.encode(("leave",))
+_FAREWELLS = 3
+_FAREWELL_S = 0.5
+_GAP_S = 3.0  # between an agent's beats, beyond which its link was down
 
 
 @dataclass(eq=False)
@@ -30,7 +35,19 @@ class Host:
     memory_bytes: int = 0
     waited_s: float = 0.0
     answered_at: float = 0.0
+    recovered_at: float = 0.0  # by when its nodes' connections are back too, after its link was down
+    left: bool = False
     alive: bool = True
+
+
+def mismatch(host: str, theirs: Mapping[str, Any], ours: Mapping[str, str]) -> str | None:
+    for package, version in ours.items():
+        if theirs.get(package) != version:
+            return (
+                f"Host {host} has {package} {theirs.get(package)!s:.40}, and the run was started with "
+                f"{version}. Install {package} {version} there, or the run would not repeat."
+            )
+    return None
 
 
 class Hosts:
@@ -51,14 +68,21 @@ class Hosts:
             return
         host = self.joined.get(peer)
         if host is None:
-            if message[0] == "join" and len(message) == 2 and isinstance(message[1], dict):
-                self._join(peer, message[1])
+            match message:
+                case ("join", {"name": str(name), "cores": int(cores), "versions": dict(versions)}):
+                    self._join(peer, name[:100], max(cores, 1), versions)
             return
         if not host.alive:
-            self._refuse(peer, "the run has given this host up for lost")
+            self._send_stop(peer, "the run has given this host up for lost.")
             return
-        host.heard_at = time.monotonic()
+        now = time.monotonic()
+        if (gap_s := now - host.heard_at) > _GAP_S:  # TCP doubles its waits, so others may take as long again
+            host.recovered_at = now + gap_s
+        host.heard_at = now
         match message:
+            case ("leave",):
+                host.left = True
+                return
             case ("failed", str(why)):
                 raise RunFailure(f"Host {host.name} {why}")
             case ("status", int(plan), int(first), tuple(exits), int(memory_bytes)):
@@ -74,38 +98,48 @@ class Hosts:
         host.plan += 1
         self._send_plan(host, with_program=host.plan == 1)
 
-    def silent(self, now: float) -> list[Host]:
+    def gone(self, now: float) -> list[Host]:
         if not self.placement.remote:
             return []
         limit_s = self.placement.heartbeat_s
-        return [host for host in self.joined.values() if host.alive and now - host.heard_at > limit_s]
+        return [
+            host
+            for host in self.joined.values()
+            if host.alive and (host.left or now - host.heard_at > limit_s)
+        ]
 
     def dismiss(self, why: str | None) -> None:
-        for peer in self.joined:
-            self.board.send(peer, wire.encode(("stop", why)))
+        """Across hosts, repeat it for a while: an agent that misses it takes the run for dead."""
+        staying = {peer for peer, host in self.joined.items() if host.alive and not host.left}
+        for _ in range(_FAREWELLS):
+            for peer in staying:
+                self._send_stop(peer, why)
+            again_at = time.monotonic() + _FAREWELL_S
+            while self.placement.remote and staying and time.monotonic() < again_at:
+                if (received := self.board.receive()) and received[1] == _LEAVE:
+                    staying.discard(received[0])
+            if not self.placement.remote:
+                return
 
     def _send_plan(self, host: Host, with_program: bool) -> None:
         program = self.placement.program if with_program else None
         self.board.send(host.peer, wire.encode(("plan", host.plan, program, host.wanted)))
 
-    def _refuse(self, peer: bytes, why: str) -> None:
+    def _send_stop(self, peer: bytes, why: str | None) -> None:
         self.board.send(peer, wire.encode(("stop", why)))
 
-    def _join(self, peer: bytes, facts: dict[str, Any]) -> None:
-        name = str(facts.get("name"))[:100]
+    def _join(self, peer: bytes, name: str, cores: int, versions: Mapping[str, Any]) -> None:
         if len(self.joined) == self.placement.hosts:
-            self._refuse(peer, f"the run already has the {self.placement.hosts} host(s) that it waited for")
+            self._send_stop(
+                peer,
+                f"the run already has the {self.placement.hosts} host(s) that it waited for. See --hosts.",
+            )
             return
-        for package, version in self.placement.versions.items():
-            if (theirs := facts.get("versions", {}).get(package)) != version:
-                why = (
-                    f"Host {name} has {package} {theirs}, and the run was started with {version}. "
-                    f"Install {package} {version} there, or the run would not repeat."
-                )
-                self._refuse(peer, why)
-                raise RunFailure(why)
+        if why := mismatch(name, versions, self.placement.versions):
+            self._send_stop(peer, why)
+            raise RunFailure(why)
         names = {host.name for host in self.joined.values()}
         if name in names:
             name = next(f"{name}/{n}" for n in range(2, len(names) + 2) if f"{name}/{n}" not in names)
-        self.joined[peer] = Host(peer, name, max(int(facts.get("cores", 1)), 1), time.monotonic())
+        self.joined[peer] = Host(peer, name, cores, time.monotonic())
         self.board.send(peer, wire.encode(("heard", 0)))

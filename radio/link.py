@@ -7,6 +7,8 @@ import zmq
 from radio import wire
 
 _PATIENCE_MS = 1_000
+_CONNECT_MS = 3_000
+_KEEPALIVE_S = 4
 
 
 def connect(context: "zmq.Context[zmq.Socket[bytes]]", environment: Mapping[str, str]) -> "zmq.Socket[bytes]":
@@ -17,6 +19,11 @@ def connect(context: "zmq.Context[zmq.Socket[bytes]]", environment: Mapping[str,
     if wire.ENV_CURVE[0] in environment:
         keys = (environment[name].encode() for name in wire.ENV_CURVE)
         socket.curve_serverkey, socket.curve_publickey, socket.curve_secretkey = keys
+        socket.ipv6 = environment[wire.ENV_ENDPOINT].startswith("tcp://[")
+        socket.connect_timeout = _CONNECT_MS  # a fresh try is quicker than TCP's own back-off
+        # A node speaks only when woken, so it would never learn that the broker's end had been reset.
+        socket.tcp_keepalive = 1
+        socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = _KEEPALIVE_S
     socket.connect(environment[wire.ENV_ENDPOINT])
     return socket
 

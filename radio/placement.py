@@ -13,6 +13,7 @@ class Placement:
     processes: int | None = None  # None is one a device
     commands: Mapping[int, Sequence[str]] = field(default_factory=dict)  # by id; each gets its own process
     hosts: int = 1
+    names: Sequence[str] = ()  # of the hosts, if they are known before they join
     remote: bool = False  # then messages can be lost, and hosts too
     survive_host_loss: bool = False
     heartbeat_s: float = 20.0

@@ -39,6 +39,7 @@ class Switchboard:
             ).start()
             socket.curve_server = True
             socket.curve_secretkey = curve.server_secret
+        socket.ipv6 = endpoint.startswith("tcp://[")
         socket.bind(endpoint)
         self.endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
@@ -54,7 +55,7 @@ class Switchboard:
         return True
 
     def receive(self) -> tuple[bytes, bytes] | None:
-        """A peer and its message, or None after a short wait. A message of several frames comes back empty."""
+        """A peer and its message, or None after a short wait. One of several frames comes back empty."""
         socket = self.socket
         try:
             peer = socket.recv()

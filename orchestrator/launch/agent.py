@@ -1,4 +1,4 @@
-"""The per-host agent: it joins a run, has its nursery keep the wanted processes alive, and reports on them."""
+"""The per-host agent: it joins a run, has its nursery keep the wanted processes, and reports on them."""
 
 import contextlib
 import os
@@ -7,19 +7,22 @@ import signal
 import socket
 import sys
 import time
-from importlib import metadata
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
+from urllib.parse import urlsplit
 
 import psutil
 import zmq
 
-import radio
 from orchestrator.launch import capacity, child
 from orchestrator.launch.ticket import Ticket
+from orchestrator.launch.versions import versions
 from radio import link, wire
 
 _BEAT_S = 1.0
+_LEAVE_MS = 500
+_SHUTDOWN_S = 1.0
+_KNOCK_S = 2.0
 _MEMORY_SAMPLE = 8  # processes a beat; reading PSS walks a process's page tables
 
 
@@ -27,9 +30,8 @@ class AgentFailure(Exception):
     """The agent ends, and the run has not ended well."""
 
 
-def versions() -> dict[str, str]:
-    """What must match on every host for a run to repeat."""
-    return {"motefield": radio.__version__, "numpy": metadata.version("numpy")}
+class _Stopped(AgentFailure):
+    """By the broker, which said why."""
 
 
 class _Agent:
@@ -42,6 +44,8 @@ class _Agent:
         self.nursery = nursery
         self.joined = False
         self.plan = 0
+        self.wanted: dict[str, Any] = {}
+        self.in_doubt = bool(ticket.heartbeat_s)  # whether a killed process would mean that the host is going
         self.exits: list[Any] = []
         self.exits_heard = 0
         self.pids: list[int] = []
@@ -74,9 +78,15 @@ class _Agent:
         where = f"the broker at {self.ticket.endpoint} for {self.ticket.heartbeat_s:g} s"
         if self.joined:
             return f"has heard nothing from {where}, and takes the run for dead."
-        return (
-            f"could not reach {where}. Check that the run is still waiting, and the address and the firewall."
-        )
+        broker = urlsplit(self.ticket.endpoint)
+        try:
+            socket.create_connection((broker.hostname, broker.port or 0), _KNOCK_S).close()
+        except OSError as error:
+            return (
+                f"could not reach {where} ({error.strerror or 'no answer'}). Check that the run is still "
+                "waiting, and give it an address and a port that are open to this host: --listen HOST:PORT."
+            )
+        return f"was not let in by {where}. The ticket is damaged, or is another run's: use a fresh one."
 
     def speak(self) -> None:
         message: tuple[Any, ...] = ("status", self.plan, self.exits_heard, self.exits, self.memory_bytes)
@@ -93,6 +103,11 @@ class _Agent:
             what, content = self.nursery.recv()
         except (EOFError, ConnectionError):
             what, content = "gone", "lost the process that forks its nodes."
+        killed = what == "gone" or (what == "exit" and content[1] < 0 and content[0] in self.wanted)
+        if killed and self.in_doubt:
+            # A host that shuts down kills in any order. If our turn is next, no node is to blame.
+            self.in_doubt = False
+            time.sleep(_SHUTDOWN_S)
         if what == "exit":
             self.exits.append(content)
         elif what == "pids":
@@ -111,7 +126,7 @@ class _Agent:
             case ("stop", None):
                 return True
             case ("stop", why):
-                raise AgentFailure(f"was stopped: {why}")
+                raise _Stopped(f"was stopped: {why}")
             case ("heard", count) if count > self.exits_heard:
                 del self.exits[: count - self.exits_heard]
                 self.exits_heard = count
@@ -121,7 +136,7 @@ class _Agent:
                 if not self.failure:
                     with contextlib.suppress(ConnectionError):
                         self.nursery.send((None if self.plan else program, wanted))
-                self.plan = plan
+                self.plan, self.wanted = plan, wanted
         return False
 
 
@@ -155,9 +170,15 @@ def serve(
             facts = {
                 "name": name or socket.gethostname(),
                 "cores": cores or capacity.cores(),
-                "versions": versions(),
+                "versions": versions() if ticket.curve else {},
             }
-            _Agent(ticket, facts, broker, ours).serve(parent)
+            try:
+                _Agent(ticket, facts, broker, ours).serve(parent)
+            finally:
+                if ticket.heartbeat_s:  # which the broker then need not wait out
+                    broker.linger = _LEAVE_MS
+                    with contextlib.suppress(zmq.Again):
+                        broker.send(wire.encode(("leave",)), zmq.DONTWAIT)
     finally:
         ours.close()
         child.end(nursery, patience_s=2.5)
@@ -175,7 +196,7 @@ def main(name: str = "", cores: str = "0") -> int:
     try:
         serve(ticket, name=name, cores=int(cores), parent=0)
     except AgentFailure as failure:
-        if ticket.heartbeat_s:  # a local run gives its reasons itself
+        if ticket.heartbeat_s and not isinstance(failure, _Stopped):  # else the run gives its reasons itself
             print(f"The agent {failure}", file=sys.stderr)
         return 1
     return 0

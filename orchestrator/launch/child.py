@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 # One thread for BLAS keeps a forked node small. A fixed hash seed keeps set order the same in every process.
-_ENVIRONMENT = {
+ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
@@ -36,7 +36,7 @@ def start(
     return subprocess.Popen(
         command(module, *arguments),
         stdin=subprocess.PIPE,
-        env={**os.environ, **_ENVIRONMENT, **(environment or {})},
+        env={**os.environ, **ENVIRONMENT, **(environment or {})},
         start_new_session=True,
         **options,
     )

@@ -16,9 +16,10 @@ import numpy as np
 import zmq
 
 from nodes.host import NOBODY, Host
-from orchestrator.launch import agent, child
+from orchestrator.launch import child
 from orchestrator.launch.launcher import Launcher
 from orchestrator.launch.ticket import Ticket
+from orchestrator.launch.versions import versions
 from orchestrator.plan import Plan
 from radio import wire
 from radio.broker import Setup
@@ -29,6 +30,7 @@ from radio.reports import Order, StepReport
 from radio.switchboard import Curve
 
 _POLL_S = 0.1
+_AGENT_START_S = 60.0
 _MAX_IPC_FOLDER_CHARS = 70  # an ipc path holds about 100
 
 
@@ -131,7 +133,7 @@ class _Brokered:
     def __init__(self, pipe: Connection, check: Callable[[], None], broker_status: Callable[[], int]) -> None:
         self.processes = 0
         self._pipe = pipe
-        self._check = check
+        self.check = check
         self._broker_status = broker_status
 
     def order(self, order: Order | Setup) -> None:
@@ -142,7 +144,7 @@ class _Brokered:
         try:
             while not self._pipe.poll(_POLL_S):
                 try:
-                    self._check()
+                    self.check()
                 except RunFailure:
                     if not self._pipe.poll(10 * _POLL_S):  # agents also end when the broker has a reason
                         raise
@@ -159,19 +161,21 @@ def brokered(
     plan: Plan, launcher: Launcher, processes: int | None, output: IO[bytes] | int
 ) -> Iterator[Emulation]:
     """A local run listens on a socket in a private folder; any other on TCP, with keys made for it."""
-    remote = launcher.listen is not None
     cluster = plan.scenario.cluster
+    launcher.gather(cluster.join_s)
+    remote = launcher.listen is not None
     placement = Placement(
         program=plan.algorithm.program(portable=remote),
-        versions=agent.versions(),
+        versions=versions() if remote else {},
         agent_secret=secrets.token_hex(16),
         processes=processes,
         commands=plan.commands,
         hosts=launcher.hosts,
+        names=launcher.names,
         remote=remote,
         survive_host_loss=cluster.on_host_loss == "continue",
         heartbeat_s=cluster.heartbeat_s,
-        join_s=cluster.join_s,
+        join_s=_AGENT_START_S + cluster.heartbeat_s if launcher.names else cluster.join_s,
     )
     with contextlib.ExitStack() as stack:
         if launcher.listen is None:
@@ -198,4 +202,6 @@ def brokered(
             keys = server_public.decode(), public.decode(), secret.decode()
             launcher.start(Ticket(endpoint, placement.agent_secret, keys, cluster.heartbeat_s), output)
         network.processes = network.report()
+        if remote:  # from here on the broker judges which hosts are lost, and whether the run goes on
+            network.check = lambda: None
         yield network

@@ -13,17 +13,21 @@ class Launcher:
     """Starts the agents of one run. Making one checks the user's input, and starts nothing that lasts."""
 
     hosts: int = 1
+    names: tuple[str, ...] = ()  # of the hosts, where it starts their agents on other machines
     listen: str | None = None  # a TCP endpoint for the broker; None is a socket in a private folder
 
     def open(self) -> None:
-        """Called first, to settle `hosts` and `listen`. It may raise InputError: nothing is written yet."""
+        """Called first. It may raise InputError: nothing is written yet."""
+
+    def gather(self, join_s: float) -> None:
+        """Wait for machines, if need be. After this `hosts`, `names` and `listen` are settled."""
 
     def start(self, ticket: Ticket, output: IO[bytes] | int) -> None:
         """The broker is listening. `output` is where what nodes print should go."""
         raise NotImplementedError
 
     def check(self) -> None:
-        """Called while the run waits. Raise RunFailure if an agent is known to have failed."""
+        """Raise RunFailure if an agent is known to have failed. Across hosts, only until the first step."""
 
     def close(self) -> None:
         """Called last, whatever happened."""

@@ -1,0 +1,40 @@
+"""`motefield agent`."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from orchestrator.errors import InputError
+
+
+def agent(
+    ticket: Annotated[
+        str, typer.Argument(metavar="TICKET", help="The file from `run --ticket`, or - for standard input.")
+    ],
+    name: Annotated[
+        str | None, typer.Option(help="What the run calls this host. By default, its hostname.")
+    ] = None,
+    cores: Annotated[
+        int | None, typer.Option(help="This host's share of the nodes. By default, its cores.", metavar="N")
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(help="How long to wait for the ticket to appear.", metavar="SECONDS")
+    ] = 60.0,
+) -> None:
+    """Join a run that waits with --ticket, and host a share of its nodes until it ends."""
+    from orchestrator.launch.agent import AgentFailure, serve
+    from orchestrator.launch.ticket_file import read_ticket
+    from orchestrator.printing import say
+
+    if cores is not None and not 1 <= cores <= 1_000_000:
+        raise InputError(f"--cores is {cores}, but it must be from 1 to 1,000,000.")
+    if not wait >= 0:
+        raise InputError(f"--wait is {wait}, but it must be a number of seconds from 0.")
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(130))
+    try:
+        serve(read_ticket(ticket, wait), name=name, cores=cores)
+    except AgentFailure as failure:
+        say(f"The agent {failure}")
+        raise typer.Exit(1) from None
