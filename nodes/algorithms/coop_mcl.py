@@ -28,6 +28,7 @@ _CHECK_GROWTH = 1.5  # an anchor checks the range again when it has been up so m
 
 class OwnBelief(Packet, kind=60):
     record: bytes  # empty while the sender has no idea
+    opinion: bytes = b""  # of the channel
 
 
 class RelayedBeliefs(Packet, kind=61):
@@ -40,19 +41,22 @@ class _Device(Node):
     def on_start(self) -> None:
         self.records: list[bytes] = []
         self.senders: list[int] = []
+        self.opinions: list[bytes] = []
 
-    def own_record(self) -> bytes:
+    def own_belief(self) -> OwnBelief:
         raise NotImplementedError
 
     def on_step(self) -> None:
-        self.broadcast(OwnBelief(self.own_record()))
+        self.broadcast(self.own_belief())
         self.records.clear()
         self.senders.clear()
+        self.opinions.clear()
         self.set_timer(self.relay, round=1)
 
     @on(OwnBelief, hold=True)
     def on_belief(self, heard: OwnBelief) -> None:
         self.senders.append(heard.sender)
+        self.opinions.append(heard.opinion)
         if heard.record:
             self.records.append(heard.record)
 
@@ -82,12 +86,12 @@ class CoopAnchor(_Device):
         self.tally, self.check = Tally(), RangeCheck()
         self._age = self._checked_age = 0
 
-    def own_record(self) -> bytes:
+    def own_belief(self) -> OwnBelief:
         assert self.gps is not None
         position = complex(*self.gps) / self.network.range
         if self.role == "anchor" and not (self.network.max_speed or self.network.anchor_max_speed):
             self._check_range(position, self.links().fixes())
-        return fix_record(self.id, position, self.check)
+        return OwnBelief(fix_record(self.id, position, self.check))
 
     def _check_range(self, position: complex, anchors: Links) -> None:
         self._age += 1
@@ -117,25 +121,29 @@ class CoopMcl(_Device):
         field = complex(network.width, network.height) / network.range
         speed = network.max_speed / network.range
         self.estimator = Tracker(self.rng, field, speed, self.settings.samples) if speed else Lattice(field)
+        self._report_channel()
 
-    def own_record(self) -> bytes:
+    def own_belief(self) -> OwnBelief:
         self.set_timer(self.locate, round=2)
         belief = self.estimator.predict()
-        return belief.record(self.id) if belief else b""
+        return OwnBelief(belief.record(self.id) if belief else b"", self.estimator.learner.opinion)
 
     def locate(self) -> None:
         estimator, links, r = self.estimator, self.links(), self.network.range
         self.count("observations", len(links.ids))
         if isinstance(estimator, Lattice):
             estimator.checks |= range_checks(b"".join(self.records))
+            self.set_metric("estimated_range", estimator.range * r)
         channel = estimator.learner.channel
+        estimator.learner.agree(self.opinions)
+        if estimator.learner.channel != channel:
+            self._report_channel()
         if belief := estimator.update(links):
             self.set_estimate((belief.mean.real * r, belief.mean.imag * r), radius=belief.radius * r)
-        if estimator.learner.channel is not channel:
-            for name, value in estimator.learner.channel._asdict().items():
-                self.set_metric(f"estimated_{name}", value)
-            if isinstance(estimator, Lattice):
-                self.set_metric("estimated_range", estimator.range * r)
+
+    def _report_channel(self) -> None:
+        for name, value in self.estimator.learner.channel._asdict().items():
+            self.set_metric(f"estimated_{name}", value)
 
     def describe(self) -> Mapping[str, Any]:
         samples = as_points(self.estimator.samples * self.network.range)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from nodes.coop.channel import LENGTHS, Channel, Table, binomial, bins, likely_l
 _SHADOWINGS = np.array([0, 0.1, 0.2, 0.35, 0.55])
 _DOIS = np.array([0, 0.1, 0.2, 0.35, 0.5, 0.65, 1])
 _LOSSES = np.array([0.002, 0.1, 0.2, 0.35, 0.5, 0.7])
+_AXES = _SHADOWINGS, _DOIS, _LOSSES
 _ALL_ODDS = log_odds(_DOIS[:, None, None], _LOSSES[:, None])
 # Errors of position look like an irregular radio, and would grow if the node took them for one. So it leans
 # to a small DOI, and believes in much shadowing only where delivery also fades slowly with distance.
@@ -21,6 +22,8 @@ _SURE_VARIANCE = 0.2**2  # links whose length is less certain than this teach li
 _MISPLACED = 0.05  # the share of links whose length is not what their ends believe
 _ANY_LENGTH = (np.where(LENGTHS < 2, LENGTHS, 0) / LENGTHS[LENGTHS < 2].sum()).astype(np.float32)
 _LEAST_FIT = 1e-3
+_CODES = 100  # an opinion is in hundredths
+_PERSUASION = 0.5  # a step
 
 _OCTAVES = np.arange(-12, 9) / 4  # the true ranges that an anchor tries, from the stated one
 _REFUTED = 4.0  # the summed doubt at which a node gives up the stated range
@@ -40,11 +43,26 @@ def _one_step_fits(sent: int) -> Table:
 
 
 class ChannelLearner:
-    """A posterior over channels, from how well each explains the counts at the believed distances."""
+    """A posterior over channels, from how well each explains the counts at the believed distances.
+
+    A node that is misplaced would explain that away by an odd channel of its own. So its posterior's mean
+    is only its `opinion`, and the `channel` that it works with follows the opinions all around it.
+    """
 
     def __init__(self) -> None:
         self._scores = np.zeros((len(_SHADOWINGS), len(_DOIS), len(_LOSSES)))
-        self.channel = self._mean()
+        self.opinion = b""  # a byte for each field of a channel
+        self._consensus = self._mean()
+        self.channel = _nearest(*map(round, self._consensus))
+
+    def agree(self, others: list[bytes]) -> None:
+        """Move towards the opinions that were heard in this step."""
+        opinions = self.opinion + b"".join(others)
+        if count := len(opinions) // len(Channel._fields):
+            for field, held in enumerate(self._consensus):
+                heard = sum(opinions[field :: len(Channel._fields)]) / count
+                self._consensus[field] += _PERSUASION * (heard - held)
+            self.channel = _nearest(*map(round, self._consensus))
 
     def learn(self, own: Belief, links: Links, keep: float, *, one_step: bool) -> None:
         """Add these links to the share `keep` of the earlier evidence."""
@@ -61,18 +79,19 @@ class ChannelLearner:
         sureness = 1 / (1 + (variances / _SURE_VARIANCE) ** 2)
         scores = np.einsum("n,nsc->sc", sureness, np.log(fits + _LEAST_FIT))
         self._scores = keep * self._scores + scores.reshape(self._scores.shape)
-        self.channel = self._mean()
+        self.opinion = bytes(map(round, self._mean()))
 
-    def _mean(self) -> Channel:
-        """The listed channel that is nearest to the posterior's mean."""
+    def _mean(self) -> list[float]:
         shares = _shares(self._scores + _LOG_PRIOR)
         margins = shares.sum(axis=(1, 2)), shares.sum(axis=(0, 2)), shares.sum(axis=(0, 1))
-        return Channel(
-            *(
-                float(values[abs(values - (values * margin).sum()).argmin()])
-                for values, margin in zip((_SHADOWINGS, _DOIS, _LOSSES), margins, strict=True)
-            )
-        )
+        return [_CODES * float((axis * margin).sum()) for axis, margin in zip(_AXES, margins, strict=True)]
+
+
+@lru_cache(maxsize=256)
+def _nearest(*codes: int) -> Channel:
+    """Of the listed channels, whose tables are kept."""
+    pairs = zip(_AXES, codes, strict=True)
+    return Channel(*(float(axis[abs(axis - code / _CODES).argmin()]) for axis, code in pairs))
 
 
 def check_range(position: complex, anchors: Links) -> RangeCheck:
