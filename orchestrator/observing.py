@@ -85,6 +85,7 @@ class Controls:
     describe: bool = False
     links: bool = False
     quit: bool = False
+    steps_begun: int = 0
     _single_steps: int = 0
     _faults: list[dict[str, Any]] = field(default_factory=list)
     _lock: threading.Lock = field(default_factory=threading.Lock)
@@ -115,4 +116,5 @@ class Controls:
             elif self.pace_s and time.monotonic() < self._began_at + self.pace_s:
                 return False
             self._began_at = time.monotonic()
+            self.steps_begun += 1
             return True

@@ -5,7 +5,6 @@ The file is only ever appended to, in whole records, so a reader takes what is c
 
 import contextlib
 import dataclasses
-import functools
 import itertools
 import os
 import socket
@@ -47,6 +46,13 @@ _STEPS_A_BLOCK = 256
 _VALUES_A_BLOCK = 1 << 21  # bounds what a seek decodes
 _EVENTS_A_BLOCK = 200
 _EVENT_CHARS = 200
+_VALUES_CACHED = 1 << 22
+# Spelled out, so that a change to RunInfo or HostStatus cannot change the format unnoticed.
+_INFO_KEYS = (
+    *("algorithm", "seed", "steps", "step_s", "range", "loss", "origin", "size"),
+    *("names", "ids", "roles", "walls", "warnings"),
+)
+_HOST_KEYS = ("name", "nodes", "processes", "memory_bytes", "waited_s", "alive")
 
 _Words = NDArray[np.uint32]
 
@@ -85,7 +91,8 @@ class TraceWriter(Observer):
         self._spent_bytes = 0
         self._rows: list[list[float]] = []
         self._batches: list[tuple[bytes, bytes, bytes]] = []
-        self._events: deque[Event] = deque(maxlen=_EVENTS_A_BLOCK)
+        self._logs: deque[Event] = deque(maxlen=_EVENTS_A_BLOCK)
+        self._faults: deque[Event] = deque(maxlen=_EVENTS_A_BLOCK)  # apart, so that logs never push one out
         self._waiting: list[Frame] = []
         self._skipped: Frame | None = None
         self._flush_at = 0.0
@@ -97,8 +104,9 @@ class TraceWriter(Observer):
         self._began_at = time.monotonic()
         self._file = self._files.enter_context(self._path.open("xb"))
         self._file.write(_MAGIC)
-        facts = {**vars(info), "ids": info.ids.tolist(), "roles": info.roles.tolist(), "folder": None}
-        self._append({"info": facts, "host": socket.gethostname(), "pid": os.getpid()})
+        facts = {key: getattr(info, key) for key in _INFO_KEYS}
+        facts.update(ids=info.ids.tolist(), roles=info.roles.tolist())
+        self._append({"info": facts, "counts": COLUMNS, "host": socket.gethostname(), "pid": os.getpid()})
         self._started = True
 
     def on_step(self, frame: Frame) -> None:
@@ -123,7 +131,8 @@ class TraceWriter(Observer):
         waiting, self._waiting = self._waiting, []
         for _, alike in itertools.groupby(waiting, key=_shape):
             frames = list(alike)
-            self._events += (event for frame in frames for event in frame.events)
+            for event in (event for frame in frames for event in frame.events):
+                (self._logs if event.kind == "log" else self._faults).append(event)
             if self._spent_bytes * self._steps <= self._budget_bytes * frames[-1].step:
                 self._keep(frames)
             else:
@@ -153,18 +162,20 @@ class TraceWriter(Observer):
         if not self._rows:
             return
         frame = self._frame
+        events = sorted((*self._faults, *self._logs), key=lambda event: event.step)
         head = {
             "columns": list(frame.row),
             "rows": self._rows,
             "kinds": frame.kind_names,
             "metrics": list(frame.metrics),
-            "hosts": [vars(host) for host in frame.hosts],
-            "events": [(e.step, e.kind, e.node, e.text[:_EVENT_CHARS]) for e in self._events],
+            "hosts": [{key: getattr(host, key) for key in _HOST_KEYS} for host in frame.hosts],
+            "events": [(e.step, e.kind, e.node, e.text[:_EVENT_CHARS]) for e in events],
             "wall_s": time.monotonic() - self._began_at,
         }
         self._spent_bytes += self._append(head, msgpack.packb(self._batches)) - _ROW_BYTES * len(self._rows)
         self._rows, self._batches = [], []
-        self._events.clear()
+        self._faults.clear()
+        self._logs.clear()
         self._flush_at = time.monotonic() + _FLUSH_S
 
     def _append(self, facts: dict[str, Any], body: bytes = b"") -> int:
@@ -203,10 +214,15 @@ class Trace:
         self.error: str | None = None
         self._blocks: list[_Block] = []
         self._read_to = len(_MAGIC)
-        self._decoded = functools.lru_cache(maxsize=48)(self._decode)
+        self._decoded: dict[int, list[tuple[_Words, Ints]]] = {}  # by block, the oldest first
+        self._values_cached = 0
         with self._errors_named():
             if not self.path.is_file():
                 problem = f"it holds no {FILE_NAME}" if folder.is_dir() else "there is no such folder"
+                if (folder / "sweep.json").is_file():
+                    problem = "it holds a sweep, which `motefield report` shows"
+                elif folder.is_file():
+                    problem = "it is a file"
                 raise InputError(f"{folder} is not a run folder: {problem}.")
             # Kept open, so that moving or deleting the folder does not end a playback.
             self._file = self.path.open("rb", buffering=0)
@@ -226,7 +242,7 @@ class Trace:
         place = range(len(self))[place]
         number = bisect_right(self._blocks, place, key=lambda block: block.first) - 1
         block, devices = self._blocks[number], len(self.info.ids)
-        words, traffic = self._decoded(number)[place - block.first]
+        words, traffic = self._block(number)[place - block.first]
         values = words.view("<f4").astype(np.float64).reshape(-1, devices)
         return Snapshot(
             step=int(self.rows[place, 0]),
@@ -256,14 +272,14 @@ class Trace:
                 elif "end" in head:
                     self.status, self.error = head["end"], head["error"]
                 elif "rows" in head:
-                    hosts = [HostStatus(**host) for host in head["hosts"]]
+                    hosts = [HostStatus(**{key: host[key] for key in _HOST_KEYS}) for host in head["hosts"]]
                     self._blocks.append(
                         _Block(kept, offset, length, crc, head["kinds"], head["metrics"], hosts)
                     )
                     tables.append(np.array(head["rows"], dtype=np.float64))
                     kept += len(tables[-1])
                     self.columns, self.wall_s = head["columns"], head["wall_s"]
-                    self.events += (Event(*event) for event in head["events"])
+                    self.events += (Event(*event[:4]) for event in head["events"])
             if kept > len(self):
                 self.rows = np.concatenate(tables)
         return self._read_to > read_before
@@ -279,9 +295,11 @@ class Trace:
             raise InputError(f"{self.path} ends before its run begins.")
 
     def _take_info(self, head: dict[str, Any]) -> None:
-        facts = {field.name: head["info"][field.name] for field in dataclasses.fields(RunInfo)}
+        facts = {key: head["info"][key] for key in _INFO_KEYS}
         facts.update({name: np.array(facts[name]) for name in ("ids", "roles")}, folder=self.path.parent)
         facts.update({name: tuple(facts[name]) for name in ("origin", "size")})
+        facts.update(walls=[tuple(wall) for wall in facts["walls"]])
+        self._count_names: list[str] = head["counts"]
         self.info, self.host, self.pid = RunInfo(**facts), head["host"], head["pid"]
 
     def _records(self) -> Iterator[tuple[dict[str, Any], int, int, int]]:
@@ -297,8 +315,19 @@ class Trace:
             self._read_to = offset + length
             yield msgpack.unpackb(head), offset, length, crc
 
+    def _block(self, number: int) -> list[tuple[_Words, Ints]]:
+        if number not in self._decoded:
+            while self._values_cached > _VALUES_CACHED:
+                self._values_cached -= sum(
+                    len(words) for words, _ in self._decoded.pop(next(iter(self._decoded)))
+                )
+            self._decoded[number] = self._decode(number)
+            self._values_cached += sum(len(words) for words, _ in self._decoded[number])
+        return self._decoded[number]
+
     def _decode(self, number: int) -> list[tuple[_Words, Ints]]:
-        block, steps = self._blocks[number], []
+        block, names, steps = self._blocks[number], self._count_names, []
+        places = [names.index(name) if name in names else -1 for name in COLUMNS]  # -1 is a row of zeros
         words = np.full((_FIXED_VALUES + len(block.metric_names)) * len(self.info.ids), _NAN, dtype="<u4")
         with self._errors_named():
             body = self._read(block.offset, block.length)
@@ -309,7 +338,8 @@ class Trace:
                 changes = np.unpackbits(bits, axis=1, count=len(words)).view(bool)
                 fresh = np.zeros(changes.shape, dtype="<u4")
                 fresh[changes] = np.frombuffer(values, dtype="<u4")
-                totals = np.frombuffer(traffic, "<i8").reshape(len(bits), len(COLUMNS), len(block.kind_names))
+                counts = np.frombuffer(traffic, "<i8").reshape(len(bits), len(names), len(block.kind_names))
+                totals = np.pad(counts, ((0, 0), (0, 1), (0, 0)))[:, places]
                 for changed, new, total in zip(changes, fresh, totals, strict=True):
                     words = np.where(changed, new, words)
                     steps.append((words, total))
@@ -327,5 +357,5 @@ class Trace:
             raise
         except OSError as error:
             raise InputError(f"Cannot read {self.path}: {error.strerror}.") from None
-        except (ValueError, TypeError, KeyError, struct.error, msgpack.UnpackException):
+        except (ValueError, TypeError, LookupError, struct.error, msgpack.UnpackException):
             raise InputError(f"{self.path} is damaged.") from None

@@ -26,13 +26,13 @@ _ZOOMS = (1, 2, 4, 8, 16, 32)
 _LONGEST_ANSWER = 200
 _KEYS = (
     Key("↑↓", "node", "choose the previous or the next node"),
+    Key("tab", "more", "show the panels that do not fit", always=False),
     Key("w", "worst", "choose the worst node, and then the next worst", always=False),
     Key("/", "find", "choose a node by its name", always=False),
     Key("b", "beacon", "choose the next beacon or anchor", always=False),
-    Key("z Z", "zoom", "zoom in on the chosen node, or out", always=False),
+    Key("zZ", "zoom", "zoom in on the chosen node, or out", always=False),
     Key("e l", "lines", "show or hide the error lines, or the links", always=False),
     Key("1-8", "enlarge", "give a panel the whole screen", always=False),
-    Key("tab", "more", "show the panels that do not fit"),
     Key("esc", "back", "go back, or choose no node", always=False),
     Key("?", "help", "show these keys"),
 )

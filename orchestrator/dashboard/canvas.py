@@ -36,16 +36,15 @@ class Canvas:
         x, y = points.astype(np.int64).T
         return np.asarray((y >> 2) * self.region.width + (x >> 1))
 
-    def dots(self, points: Floats, ink: Ink, char: str, *, keep: bool = False, big: bool = False) -> None:
-        """With `keep`, dots already in a cell stay, and take this ink. A `big` dot is two by two."""
+    def dots(self, points: Floats, ink: Ink, char: str, *, big: bool = False) -> None:
+        """A `big` dot is two by two."""
         points = points[self.holds(points)]
         cells = self.cells(points)
         self._inks[cells] = ink
         if self.region.screen.ascii_only:
             self._chars[cells] = ord(char)
             return
-        if not keep:
-            self._dots[cells] = False
+        self._dots[cells] = False
         self._chars[cells] = _BLANK_BRAILLE
         x, y = points.astype(np.int64).T
         if big:

@@ -10,7 +10,7 @@ from orchestrator.dashboard.view import View
 
 _COLUMN_WIDTH = 40
 _MAP_SHARE = 0.58  # of the width, at most
-_SMALLEST_MAP = 30, 12
+_SMALLEST_MAP = 36, 12
 _BORDERS = 2
 
 
@@ -20,16 +20,17 @@ class Panel:
     draw: Callable[[Region, View, str], None]
     rows_wanted: Callable[[View], int] = lambda _: 3
     appetite: int = 0  # its share of spare rows
+    rows_useful: Callable[[View], int] = lambda _: 0  # which it gets before those are shared
 
 
 _MAP = Panel("1", field_map.draw)
-_ERROR = Panel("2", error.draw, lambda _: 7, appetite=4)
+_ERROR = Panel("2", error.draw, lambda _: 6, appetite=4)
 _NODE = Panel("8", node.draw, lambda view: 8 if view.live else 4, appetite=3)
 _OTHERS = (
     Panel("3", traffic.draw, traffic.rows_wanted, appetite=2),
-    Panel("4", algorithm.draw, algorithm.rows_wanted, appetite=1),
+    Panel("4", algorithm.draw, algorithm.rows_wanted, rows_useful=lambda view: len(view.trends)),
     Panel("5", worst.draw, lambda _: 4, appetite=2),
-    Panel("6", hosts.draw, hosts.rows_wanted),
+    Panel("6", hosts.draw, hosts.rows_wanted, rows_useful=lambda view: min(2 + len(view.now.hosts), 12)),
     Panel("7", events.draw, appetite=2),
 )
 PANELS = {panel.key: panel for panel in (_MAP, _ERROR, *_OTHERS, _NODE)}
@@ -46,7 +47,9 @@ class _Column:
     def spare(self) -> int:
         return self.region.height - sum(self.heights.values())
 
-    def filled(self) -> Page:
+    def filled(self, view: View) -> Page:
+        for panel, height in self.heights.items():
+            self.heights[panel] += min(max(panel.rows_useful(view) + _BORDERS - height, 0), self.spare)
         spare, appetite = self.spare, sum(panel.appetite for panel in self.heights)
         page, y = [], 0
         for panel, height in self.heights.items():
@@ -67,8 +70,8 @@ def pages(body: Region, view: View) -> list[Page]:
 
     widest = min(body.width - _COLUMN_WIDTH, round(body.width * _MAP_SHARE))
     width, height = field_map.size_wanted(view, widest, body.height, body.screen.cell_aspect)
-    width, height = max(width, min(widest, _COLUMN_WIDTH)), max(height, _SMALLEST_MAP[1])
-    if body.height - height < 7:
+    width, height = max(width, _SMALLEST_MAP[0]), max(height, _SMALLEST_MAP[1])
+    if body.height - height < 7 or width < _COLUMN_WIDTH:
         height = body.height
     fixed: Page = [(_MAP, body.part(0, 0, width, height))]
     side, below = body.part(width), body.part(0, height, width)
@@ -100,5 +103,5 @@ def _flow(panels: list[Panel], slots: list[Region], view: View) -> list[Page]:
         for column in columns:
             if not column.heights:
                 column.heights[next(repeats)] = column.spare
-        pages.append([placed for column in columns for placed in column.filled()])
+        pages.append([placed for column in columns for placed in column.filled(view)])
     return pages

@@ -1,6 +1,7 @@
 """The dashboard of a run in this process. The run's thread only notes each frame; another thread draws."""
 
 import contextlib
+import dataclasses
 import operator
 import threading
 import time
@@ -37,9 +38,6 @@ _in_history = operator.itemgetter(*HISTORY)
 @contextlib.contextmanager
 def live_dashboard(controls: Controls) -> Iterator[Observer]:
     """An observer that fills the terminal from the first step on, or prints lines where it cannot."""
-    if not terminal.usable():
-        yield Progress()
-        return
     with contextlib.closing(_Watcher(controls)) as watcher:
         yield watcher
 
@@ -52,13 +50,13 @@ class _Watcher(Observer):
         self._run: LiveRun | None = None
 
     def on_start(self, info: RunInfo) -> None:
-        self._progress.on_start(info)
-        self._run = run = LiveRun(info, self._controls)
-        self._streams = Streams(info.folder, run.note_output, self.close)
+        self._progress.on_start(dataclasses.replace(info, warnings=[]))  # the summary gives them
+        if terminal.usable():
+            run = LiveRun(info, self._controls)
+            self._streams, self._run = Streams(info.folder, run.note_output, self.close), run
 
     def on_step(self, frame: Frame) -> None:
-        assert self._run
-        if self._run.closed:
+        if not self._run or self._run.closed:
             self._progress.on_step(frame)
             return
         self._streams.tail = ""
@@ -99,12 +97,12 @@ class LiveRun:
     """A Source. `note` and `note_output` are for the run's thread, and only append or replace."""
 
     keys = (
-        Key("space", "pause", "pause, or go on"),
+        Key("p", "pause", "pause, or go on; so does the space bar"),
         Key("s", "step", "run one step"),
-        Key("+ -", "speed", "faster, or slower"),
+        Key("+-", "speed", "faster, or slower"),
         Key("k", "kill", "kill the chosen node"),
         Key("r", "reboot", "reboot the chosen node"),
-        Key("[ ]", "loss", "lower or raise the loss by 5%"),
+        Key("[]", "loss", "lower or raise the loss by 5%"),
         Key("q", "quit", "end the run, and keep its results so far"),
     )
 
@@ -198,16 +196,11 @@ class LiveRun:
                 controls.quit = True
                 board.tell("Stopping after this step. Ctrl-C stops at once.")
 
-    def _next_order(self) -> int:
-        """The first step that is sure to heed the controls as they are now. One may be under way."""
-        assert self._frame
-        return self._frame.step + (1 if self._controls.paused and not self.changed() else 3)
-
     def _tap(self, device: int | None) -> None:
         id = None if device is None else int(self._info.ids[device])
         if id != self._controls.tap:
             self._controls.tap, self._controls.describe = id, id is not None
-            self._tap_from_step = self._next_order()
+            self._tap_from_step = self._controls.steps_begun + 1  # an earlier one may describe another node
 
     def _change_speed(self, faster: bool, board: Board) -> None:
         controls, measured_s = self._controls, self._step_time_s()
@@ -228,7 +221,7 @@ class LiveRun:
         changed = min(max(round(loss + change, 6), 0.0), 1.0)
         if changed != loss:
             self._controls.inject(kind="loss", loss=changed)
-            self._loss_asked = self._frame.step + 2, changed
+            self._loss_asked = self._controls.steps_begun, changed
             board.tell(f"From the next step, and saved in scenario.toml: loss {changed * 100:.3g}%")
 
     def _step_time_s(self) -> float | None:

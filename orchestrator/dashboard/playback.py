@@ -30,10 +30,10 @@ class Playback:
     """A Source. It follows a run that is still going, and plays any other from its start."""
 
     keys = (
-        Key("space", "pause", "pause, or play"),
-        Key(", .", "step", "one step back, or on"),
+        Key("p", "pause", "pause, or play; so does the space bar"),
+        Key(",.", "step", "one step back, or on"),
         Key("←→", "seek", "a twentieth of the run back, or on"),
-        Key("+ -", "speed", "faster, or slower"),
+        Key("+-", "speed", "faster, or slower"),
         Key("g", "go to", "go to a step"),
         Key("home end", "ends", "go to the start, or to the end and follow", always=False),
         Key("q", "quit", "close; the run is not disturbed"),
@@ -166,7 +166,7 @@ class Playback:
             )
             return [took] if at_end else [pace.speed(self._pace_s), took]
         step_s = trace.wall_s / self._last_step
-        if quiet_s > max(_QUIET_S, 3 * step_s):
+        if quiet_s > max(_QUIET_S, 3 * trace.wall_s / len(trace)):
             return [f"no new step for {clock(quiet_s)}", f"on {trace.host}"]
         left = clock((trace.info.steps - self._last_step) * step_s)
         return [f"{left} left", pace.speed(max(step_s, 1e-9)), f"on {trace.host}"]

@@ -19,7 +19,7 @@ class Streams:
         self._real = sys.stdin, sys.stdout, sys.stderr
         self._on_line = on_line
         self._on_read = on_read
-        self._log = (folder / "output.log").open("ab", buffering=0) if folder else io.BytesIO()
+        self.log = (folder / "output.log").open("ab", buffering=0) if folder else io.BytesIO()
         self._line = self.tail = ""
         self._restored = False
         self._stand_in: TextIO = _StandIn(self)  # type: ignore[assignment]
@@ -33,14 +33,14 @@ class Streams:
     def restore(self) -> None:
         self._restored = True
         sys.stdin, sys.stdout, sys.stderr = self._real
-        self._log.close()
+        self.log.close()
 
     def write(self, text: str) -> None:
         if self._restored:  # a debugger or a logger has kept the stand-in
             print(text, end="", flush=True)
             return
         with contextlib.suppress(OSError, ValueError):
-            self._log.write(text.encode(errors="replace"))
+            self.log.write(text.encode(errors="replace"))
         self.tail = (self.tail + text)[-_TAIL_CHARS:]
         *lines, unfinished = (self._line + text).split("\n")
         self._line = unfinished[:_TAIL_CHARS]
@@ -59,6 +59,10 @@ class _StandIn(io.TextIOBase):
 
     def __init__(self, streams: Streams) -> None:
         self._streams = streams
+        self.buffer = streams.log
+
+    def fileno(self) -> int:
+        return self.buffer.fileno()
 
     def write(self, text: str) -> int:
         self._streams.write(text)

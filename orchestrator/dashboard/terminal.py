@@ -19,7 +19,7 @@ from typing import Any, Self
 from rich.console import COLOR_SYSTEMS, Console
 
 from orchestrator.dashboard.screen import Screen
-from orchestrator.dashboard.theme import STYLES
+from orchestrator.dashboard.theme import COLOURLESS, STYLES, Ink
 
 # The alternate screen, with no cursor and no wrapping; and back.
 _ENTER = b"\x1b[?1049h\x1b[?25l\x1b[?7l"
@@ -27,14 +27,23 @@ _LEAVE = b"\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l"
 _KEY = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|\x1bO[A-Z]|.", re.DOTALL)
 _UNFINISHED = re.compile(rb"\x1b(\[[0-?]*|O)?\Z")
 _ESCAPE_S = 0.05
+_REPAINT_S = 5.0  # mends what another program has written over
 _NAMES = {
     **{
         f"\x1b{lead}{letter}": name
         for lead in "[O"
         for letter, name in zip("ABCDHF", ("up", "down", "right", "left", "home", "end"), strict=True)
     },
-    "\x1b[1~": "home", "\x1b[7~": "home", "\x1b[4~": "end", "\x1b[8~": "end",
-    "\x1b": "esc", "\t": "tab", "\r": "enter", "\n": "enter", "\x7f": "backspace", "\b": "backspace",
+    "\x1b[1~": "home",
+    "\x1b[7~": "home",
+    "\x1b[4~": "end",
+    "\x1b[8~": "end",
+    "\x1b": "esc",
+    "\t": "tab",
+    "\r": "enter",
+    "\n": "enter",
+    "\x7f": "backspace",
+    "\b": "backspace",
 }
 _SUSPEND, _REDRAW = "\x1a", "\x0c"  # Ctrl-Z, Ctrl-L
 _INPUT_FLAGS, _LOCAL_FLAGS, _CHARACTERS = 0, 3, 6
@@ -70,11 +79,12 @@ class Terminal:
         self._ascii_only = ascii_only()
         self._coloured = bool(console.color_system) and not console.no_color
         depth = COLOR_SYSTEMS[console.color_system or "standard"]
-        styles = (STYLES[ink] if self._coloured else STYLES[ink].without_color for ink in sorted(STYLES))
+        styles = ((STYLES if self._coloured else COLOURLESS)[ink] for ink in Ink)
         self._pens = ["\x1b[0m" + style.render("|", color_system=depth).partition("|")[0] for style in styles]
         self._decoder = codecs.getincrementaldecoder("utf-8")("ignore")
         self._modes: list[Any] | None = None  # as they were, while we hold it
         self._shown: Screen | None = None
+        self._repaint_at = 0.0
 
     def __enter__(self) -> Self:
         try:  # for reading too, because standard input may be a file
@@ -130,6 +140,8 @@ class Terminal:
         if old and (old.width, old.height) != (screen.width, screen.height):
             old = None
         parts = [] if old else ["\x1b[0m\x1b[2J"]
+        if time.monotonic() >= self._repaint_at:
+            old, self._repaint_at = None, time.monotonic() + _REPAINT_S
         for y in range(screen.height):
             if not old or old.cells[y] != screen.cells[y] or old.inks[y] != screen.inks[y]:
                 parts.append(f"\x1b[{y + 1};1H")

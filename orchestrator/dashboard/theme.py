@@ -39,5 +39,6 @@ STYLES = {
     Ink.BADGE: Style(color=_BLUE, bold=True, reverse=True),
     Ink.ALARM_BADGE: Style(color=_ORANGE, bold=True, reverse=True),
 }
+COLOURLESS = {ink: style.without_color for ink, style in STYLES.items()} | {Ink.FAINT: Style(dim=True)}
 
 TO_ASCII = str.maketrans("╭╮╰╯─│┤└━╸■·…←→↑↓±▲▁▂▃▄▅▆▇█░▒▓", "++++-|++==#-~<>^v~A__.-=+*#.:*")

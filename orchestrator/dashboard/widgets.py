@@ -70,10 +70,11 @@ def bars(region: Region, values: Floats, ink: Ink) -> None:
         region.text(0, y, "".join([_LEVELS[level] for level in levels]), ink)
 
 
-def table(region: Region, heads: Sequence[str], rows: Sequence[Sequence[Span]], gap: int = 2) -> int:
+def table(region: Region, heads: Sequence[str], rows: Sequence[Sequence[Span]]) -> int:
     """A name and then figures. Last columns go if there is no room. Returns where the table ends."""
     cells = [[(head, Ink.FAINT) for head in heads], *rows]
     widths = [max(region.measure(text) for text, _ in column) for column in zip(*cells, strict=True)]
+    gap = 2 if min(widths[0], 16) + sum(widths[1:]) + 2 * len(widths[1:]) <= region.width else 1
     while len(widths) > 2 and min(widths[0], 7) + sum(widths[1:]) + gap * len(widths[1:]) > region.width:
         widths.pop()
     widths[0] = max(min(widths[0], region.width - sum(widths[1:]) - gap * len(widths[1:])), 1)

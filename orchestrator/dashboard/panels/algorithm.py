@@ -71,5 +71,6 @@ def draw(region: Region, view: View, key: str) -> None:
     for y, figure in enumerate(listed):
         inside.text(0, y, figure.name, limit=names)
         inside.right(y, figure.text, Ink.BOLD, end=names + 8)
-        if room >= 4:
-            inside.right(y, sparkline(list(view.trends.get(figure.name, ()))[-room:]), Ink.BLUE)
+        trend = list(view.trends.get(figure.name, ()))
+        if room >= 4 and len(trend) > 1:
+            inside.right(y, sparkline(trend[-room:]), Ink.BLUE)

@@ -1,11 +1,12 @@
 """The error over the steps, on a logarithmic axis."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from orchestrator.dashboard.canvas import Canvas
-from orchestrator.dashboard.screen import Region
+from orchestrator.dashboard.screen import Region, Span
 from orchestrator.dashboard.theme import Ink
 from orchestrator.dashboard.view import HISTORY, View
 from orchestrator.dashboard.widgets import bucket_means, in_ranges, number
@@ -19,6 +20,8 @@ _CURVES = (
 )
 _ROUND = np.array([digit * 10.0**power for power in range(-4, 31) for digit in (1, 2, 5)])
 _AXIS_WIDTH = 6
+_LEGEND_WIDTH = 48
+_FEWEST_ROWS_FOR_ROUND_TICKS = 10
 
 
 def draw(region: Region, view: View, key: str) -> None:
@@ -30,27 +33,33 @@ def draw(region: Region, view: View, key: str) -> None:
     if unlocalized == np.count_nonzero(view.info.roles == NODE):
         inside.text(0, 0, "No node has an estimate.", Ink.FAINT)
         return
-    legend = (
-        [
-            (char if region.screen.ascii_only else braille, ink),
-            (f" {name} ", Ink.FAINT),
-            (in_ranges(row[column]), Ink.BOLD),
-        ]
-        for name, column, ink, braille, char, _ in _CURVES
-    )
-    chart = inside.part(y=inside.lines(0, inside.wrap(legend)))
+    legend = inside.wrap(_legend(view, region.screen.ascii_only, tight=inside.width < _LEGEND_WIDTH))
+    chart = inside.part(y=inside.lines(0, legend))
     if chart.height >= 3 and chart.width > 2 * _AXIS_WIDTH:
         _chart(chart, view)
+
+
+def _legend(view: View, ascii_only: bool, tight: bool) -> Iterator[list[Span]]:
+    for name, column, ink, braille, char, _ in _CURVES:
+        mark, value = char if ascii_only else braille, in_ranges(view.now.row[column])
+        if tight:
+            yield [(mark[0] + name, ink), (f" {value[:-1]}", Ink.BOLD)]
+        else:
+            yield [(mark, ink), (f" {name} ", Ink.FAINT), (value, Ink.BOLD)]
 
 
 def _chart(region: Region, view: View) -> None:
     plot = region.part(_AXIS_WIDTH, 0, height=region.height - 1)
     canvas = Canvas(plot)
-    last_step = min(view.info.steps, _ROUND[_ROUND.searchsorted(max(view.now.step, 10))])
+    unit = max(10 ** (len(str(view.now.step // 4)) - 1) * 2, 10)  # so that the axis grows in few jumps
+    last_step = min(view.info.steps, math.ceil(view.now.step / unit) * unit)
     means = bucket_means(view.history, plot.width * 2, last_step)
     curves = np.clip(means[:, [HISTORY.index(curve[1]) for curve in _CURVES]], _ROUND[0], _ROUND[-2])
     lowest = _ROUND.searchsorted(curves.min(), side="right") - 1
     ticks = _ROUND[lowest : max(_ROUND.searchsorted(curves.max()), lowest + 1) + 1]
+
+    if plot.height < _FEWEST_ROWS_FOR_ROUND_TICKS:
+        ticks = np.geomspace(curves.min(), max(curves.max(), 2 * curves.min()), plot.height)
 
     def height_of(values: Floats) -> Floats:
         """The end ticks are at the middle of their rows."""
@@ -68,7 +77,7 @@ def _chart(region: Region, view: View) -> None:
     labels = {int(y) // 4: tick for y, tick in zip(height_of(ticks), ticks, strict=True)}
     labels[plot.height - 1] = ticks[0]
     for y in range(plot.height):
-        label = f"{number(labels[y])}┤" if y in labels else "│"
+        label = number(float(f"{labels[y]:.{1 if labels[y] < 0.01 else 2}g}")) + "┤" if y in labels else "│"
         region.right(y, label, Ink.FAINT, end=_AXIS_WIDTH)
     region.text(_AXIS_WIDTH - 1, plot.height, "└" + "─" * plot.width, Ink.FAINT)
     region.right(plot.height, f" step {last_step:,.0f}", Ink.FAINT)

@@ -17,7 +17,7 @@ _GOOD_R = 0.5
 _LINE_DOTS_A_CELL = 0.6  # beyond this, lines are dotted more thinly, so that they never bury the nodes
 _MOST_LINES = 1_500
 _MOST_BEACONS_RINGED = 12
-_LEGEND_WIDTH = 76
+_LEGEND_WIDTH = 100
 
 
 def size_wanted(view: View, width: int, height: int, cell_aspect: float) -> tuple[int, int]:
@@ -40,7 +40,9 @@ def draw(region: Region, view: View, key: str) -> None:
     if rows > 0 and inside.width:
         picture = _Picture(inside.part(height=rows), view)
         picture.draw()
-        inside.lines(rows, inside.wrap(item for _, item in sorted(picture.legend.items())))
+        legend = [item for _, item in sorted(picture.legend.items())]
+        lines = inside.wrap(legend)
+        inside.lines(rows, lines if len(lines) <= inside.height - rows else inside.wrap(legend, gap=1))
 
 
 def _points(value: Any, columns: int) -> Floats:
@@ -62,7 +64,12 @@ class _Picture:
         dot_shape = np.array([1.0, -2 / region.screen.cell_aspect])  # y is up
         zoom, chosen = view.choices.zoom, view.choices.device
         self.scale = dot_shape * ((self.canvas.size - 1) / abs(dot_shape) / size).min() * zoom
-        self.centre = size / 2 if chosen is None or zoom == 1 else view.now.positions[chosen]
+        self.centre = size / 2
+        if chosen is not None and zoom > 1:
+            self.centre = view.now.positions[chosen]
+            error = view.now.estimates[chosen, :2] - self.centre
+            if (abs(error * self.scale) < 0.8 * self.canvas.size).all():  # then both can be seen
+                self.centre = self.centre + error / 2
         self.truth = self.place(view.now.positions)
         self.estimates = self.place(view.now.estimates[:, :2])
 
@@ -89,9 +96,9 @@ class _Picture:
         self.walls()
         self.chosen_belief()
         for order, which, char, ink, meaning in (
-            (3, (roles == ANCHOR) & alive, "▲", Ink.PINK, "anchor"),
-            (5, ~alive, "x", Ink.ALARM, "dead"),
-            (4, (roles == BEACON) & alive, "B", Ink.BEACON, "beacon"),
+            (4, (roles == ANCHOR) & alive, "▲", Ink.PINK, "anchor"),
+            (6, ~alive, "x", Ink.ALARM, "dead"),
+            (5, (roles == BEACON) & alive, "B", Ink.BEACON, "beacon"),
         ):
             count = np.count_nonzero(which & seen)
             if count and not (dense and count > self.cell_count / 10):
@@ -106,7 +113,7 @@ class _Picture:
         cells = self.canvas.cells(self.truth[nodes])
         counts = np.bincount(cells, minlength=self.cell_count)
         errors_r = np.bincount(cells, self.view.now.errors_r[nodes], self.cell_count) / np.maximum(counts, 1)
-        # Shades reach to twice the mean, so that an even field is not a solid block.
+        # The shades reach well past the mean, so that an even field is not a solid block.
         a_shade = max(round(counts[counts > 0].mean() * 2.5 / len(_SHADES)), 1)
         shades = np.minimum((counts - 1) // a_shade, len(_SHADES) - 1)
         poor = errors_r >= _GOOD_R
@@ -143,7 +150,7 @@ class _Picture:
         ones, others = np.divmod(pairs, len(seen))
         shown = seen[ones] | seen[others]
         self.lines(self.truth[ones[shown]], self.truth[others[shown]], Ink.TEAL, "'", spacing=2)
-        self.explain(8, "⠂⠂", "'", Ink.TEAL, "link")
+        self.explain(9, "⠂", "'", Ink.TEAL, "link")
 
     def beacons(self, beacons: Bools) -> None:
         canvas, view = self.canvas, self.view
@@ -157,33 +164,36 @@ class _Picture:
             canvas.dots(
                 canvas.segments(trail[:-1].reshape(-1, 2), trail[1:].reshape(-1, 2), 2), Ink.FAINT, ","
             )
-            self.explain(7, "⠄⠄", ",", Ink.FAINT, "trail")
+            self.explain(8, "⠄", ",", Ink.FAINT, "trail")
         centres = self.truth[beacons][:_MOST_BEACONS_RINGED]
         rings = [canvas.ellipse(centre, self.scale * view.info.range, 0.8) for centre in centres]
         canvas.dots(np.concatenate(rings), Ink.PINK, ":")
-        self.explain(6, "⡔⢢", ":", Ink.PINK, "range")
+        self.explain(7, "⢎", ":", Ink.PINK, "range")
 
     def nodes(self, nodes: Bools, seen: Bools) -> None:
-        canvas = self.canvas
+        canvas, screen = self.canvas, self.canvas.region.screen
         located = nodes & ~np.isnan(self.estimates[:, 0])
         if self.view.choices.error_lines and located.any():
             self.lines(self.truth[located & seen], self.estimates[located & seen], Ink.ORANGE, ".")
-            self.explain(2, "⠒⠒", ".", Ink.ORANGE, "error")
-        canvas.dots(self.estimates[located], Ink.BLUE, "+")
-        canvas.dots(self.truth[nodes], Ink.PLAIN, "o", big=True)
-        self.explain(0, "⠶", "o", Ink.PLAIN, "node")
-        if located.any():
-            near = located & (abs(self.truth - self.estimates) < 2).all(axis=1)
-            canvas.dots(self.truth[near], Ink.BLUE, "*", big=True, keep=True)
-            self.explain(1, "⠂", "+", Ink.BLUE, "estimate")
-            self.legend[1] += ((" ", Ink.PLAIN), ("*" if canvas.region.screen.ascii_only else "⠶", Ink.BLUE))
-            self.legend[1].append((" both", Ink.FAINT))
+            self.explain(3, "⠒", ".", Ink.ORANGE, "error")
+        near = located & (abs(self.truth - self.estimates) < 2).all(axis=1)
+        for order, points, braille, char, ink, meaning in (
+            (1, self.estimates[located & ~near], "⠂", "+", Ink.BLUE, "estimate"),
+            (0, self.truth[nodes & ~near], "⠶", "o", Ink.PLAIN, "node"),
+            (2, self.truth[near], "⠶", "*", Ink.BLUE, "both"),
+        ):
+            if screen.coloured:
+                canvas.dots(points, ink, char, big=order != 1)
+            else:  # only letters stand out from the lines
+                canvas.marks(points, Ink.BOLD, char)
+            if not order or located.any():
+                self.explain(order, braille if screen.coloured else char, char, ink, meaning)
 
     def walls(self) -> None:
         if walls := self.view.info.walls:
             ends = self.place(np.array(walls).reshape(-1, 2))
             self.canvas.dots(self.canvas.segments(ends[::2], ends[1::2]), Ink.BOLD, "#")
-            self.explain(9, "⠉⠉", "#", Ink.BOLD, "wall")
+            self.explain(10, "⠉", "#", Ink.BOLD, "wall")
 
     def chosen_belief(self) -> None:
         canvas, chosen = self.canvas, self.view.choices.device

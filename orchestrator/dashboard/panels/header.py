@@ -17,16 +17,15 @@ def draw(region: Region, view: View) -> None:
     info, step = view.info, view.now.step
     badge = region.right(0, f" {view.state} ", Ink.ALARM_BADGE if view.alarming else Ink.BADGE)
     title = region.part(1, 0, badge - 2, 1)
-    nodes, *others = (
+    devices = (
         counted(count, role) for count, role in zip(np.bincount(info.roles), ROLES, strict=False) if count
     )
     facts = [
         [("motefield", Ink.KEY)],
         [(info.algorithm, Ink.BOLD)],
-        [(nodes, Ink.PLAIN)],
+        *([(text, Ink.PLAIN)] for text in devices),
         labelled("loss", f"{view.loss * 100:.3g}%", Ink.PLAIN if view.loss == info.loss else Ink.ALARM),
         labelled("seed", str(info.seed)),
-        *([(other, Ink.PLAIN)] for other in others),
         [(str(info.folder or ""), Ink.FAINT)],
     ]
     title.lines(0, title.wrap(facts)[:1])

@@ -7,7 +7,7 @@ from orchestrator.dashboard.widgets import labelled, memory, number, table
 from radio.reports import HostStatus
 
 _HEADS = ("host", "nodes", "procs", "memory", "waited")
-_TABLE_WIDTH = 48
+_TABLE_WIDTH = 52
 
 
 def rows_wanted(view: View) -> int:
@@ -35,7 +35,7 @@ def draw(region: Region, view: View, key: str) -> None:
     width = (inside.width + 3) // columns
     for column in range(columns):
         shown = hosts[column * rows : (column + 1) * rows]
-        table(inside.part(column * width, 1, width - 3), _HEADS, [_row(host) for host in shown], gap=1)
+        table(inside.part(column * width, 1, width - 3), _HEADS, [_row(host) for host in shown])
 
 
 def _row(host: HostStatus) -> list[Span]:

@@ -10,21 +10,26 @@ from radio.ledger import COLUMN
 
 _SHOWN = [COLUMN[name] for name in ("packets_sent", "bytes_sent", "packets_received")]
 _CAUSES = ("range", "loss", "collision", "fault")
+_DROPS = [COLUMN[f"dropped_{cause}"] for cause in _CAUSES]
 
 
 def rows_wanted(view: View) -> int:
-    return 3 + min(max(len(view.now.kind_names), 1), 5)
+    causes = np.count_nonzero(view.now.traffic[_DROPS].sum(axis=1))
+    return 2 + int(causes > 2) + min(max(len(view.now.kind_names), 1), 5)
 
 
 def draw(region: Region, view: View, key: str) -> None:
     now = view.now
     inside = region.box("traffic", key, f"{number(now.row['bytes_sent'])} B this step")
-    totals = now.traffic.sum(axis=1)
-    drops = [[("dropped by", Ink.FAINT)]]
-    for cause in _CAUSES:
-        count = totals[COLUMN[f"dropped_{cause}"]]
-        drops.append(labelled(cause, number(count), Ink.ORANGE if count and cause != "range" else Ink.PLAIN))
-    drop_lines = inside.wrap(drops)
+    dropped = dict(zip(_CAUSES, now.traffic[_DROPS].sum(axis=1), strict=True))
+    drops = [
+        labelled(cause, number(count), Ink.ORANGE if count and cause != "range" else Ink.PLAIN)
+        for cause, count in sorted(dropped.items(), key=lambda item: not item[1])
+    ]
+    drops[0].insert(0, ("dropped: ", Ink.FAINT))
+    # In a small panel, causes that have dropped nothing get no line of their own.
+    needed = len(inside.wrap(drops[: np.count_nonzero(list(dropped.values())) or 1]))
+    drop_lines = inside.wrap(drops)[: None if inside.height > rows_wanted(view) + 3 else needed]
 
     names, counts = now.kind_names, now.traffic[_SHOWN].T
     order = np.argsort(-counts[:, 1], kind="stable")
