@@ -45,7 +45,8 @@ class Host:
         self._encode = _Encoder()
         self._pack = msgpack.Packer(default=_plain, buf_size=4096).pack
         self._last: tuple[int, bytes] = (-1, b"")
-        self._decoded: dict[tuple[Any, ...], Packet] = {}
+        # Each delivery's handler and packet, so that a broadcast is decoded once for all who hear it here.
+        self._opened: dict[type[Node], dict[Any, tuple[Any, Packet]]] = {c: {} for c in classes.values()}
         self._seeds_globals = not all(map(_is_built_in, classes.values()))
 
     def handle(self, message: bytes) -> bytes | None:
@@ -71,8 +72,9 @@ class Host:
             return wire.encode(("error", sequence, self.running[0], text.encode(errors="replace").decode()))
         finally:
             self.running[0] = NOBODY
-            self._decoded.clear()
-        head = self._pack(("answer", sequence, None))[:-1]
+            for opened in self._opened.values():
+                opened.clear()
+        head = self._pack(("answer", sequence, None))[:-1]  # all but the last, which the answers replace
         return b"".join((head, wire.array_header(len(answers)), *answers))
 
     def _own_classes(self) -> list[type[Node]]:
@@ -127,18 +129,14 @@ class Host:
         return node
 
     def _deliver(self, node: Node, inbox: Any) -> None:
-        decoded, handlers = self._decoded, node._handlers
-        last_class = handle = None
+        node_class = type(node)
+        opened = self._opened[node_class]
         for delivery in inbox:
-            packet = decoded.get(delivery)
-            handler = handlers.get(wire.kind_of(delivery[3]) if packet is None else packet.kind)
-            if handler is None:
-                continue
-            if type(packet) is not handler[0]:
-                packet = decoded[delivery] = handler[0]._decode(delivery)
-            if handler[0] is not last_class or handle is None:
-                last_class, handle = handler[0], getattr(node, handler[1])
-            handle(packet)
+            if (known := opened.get(delivery)) is None:
+                if (handler := node._handlers.get(wire.kind_of(delivery[3]))) is None:
+                    continue
+                known = opened[delivery] = getattr(node_class, handler[1]), handler[0]._decode(delivery)
+            known[0](node, known[1])
 
     def _packets(self, node: Node) -> list[tuple[int | None, bytes]]:
         packets = []

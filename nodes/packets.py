@@ -14,7 +14,7 @@ from radio.wire import MAX_KIND
 
 Point = tuple[float, float]
 
-_ENVELOPE = ("sender", "step", "round", "rssi_dbm", "distance")
+_DELIVERY = ("sender", "step", "round", "_payload", "rssi_dbm", "distance")  # as on the wire
 
 
 def _plain(value: object) -> object:
@@ -36,6 +36,8 @@ class Packet:
     kind: ClassVar[int]
     kind_name: ClassVar[str]
     _field_names: ClassVar[tuple[str, ...]]
+    _received_names: ClassVar[tuple[str, ...]]
+    _length: ClassVar[int]
     _values: ClassVar[Any]
 
     # The receiving radio stamps these; they cost no payload.
@@ -52,8 +54,10 @@ class Packet:
         cls.kind = kind
         cls.kind_name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
         cls._field_names = tuple(field.name for field in dataclasses.fields(cls))  # type: ignore[arg-type]
-        if taken := [name for name in cls._field_names if name in (*_ENVELOPE, "kind")]:
+        if taken := [name for name in cls._field_names if name in (*_DELIVERY, "kind")]:
             raise ValueError(f"{cls.__name__} has a field {taken[0]}, which the radio sets; rename it")
+        cls._length = 1 + len(cls._field_names)
+        cls._received_names = ("kind", *cls._field_names, *_DELIVERY)
         cls._values = attrgetter("kind", *cls._field_names) if cls._field_names else None
 
     @classmethod
@@ -61,17 +65,13 @@ class Packet:
         values = msgpack.unpackb(
             delivery[3], use_list=False, strict_map_key=False, object_hook=MappingProxyType
         )
-        if len(values) != len(cls._field_names) + 1:
+        if len(values) != cls._length:
             raise ValueError(
                 f"node {delivery[0]} sent kind {cls.kind} with {len(values) - 1} fields, "
                 f"and {cls.__name__} has {len(cls._field_names)}"
             )
         packet = cls.__new__(cls)
-        fields = packet.__dict__
-        fields.update(zip(cls._field_names, values[1:], strict=True))
-        fields["sender"], fields["step"], fields["round"] = delivery[:3]
-        if len(delivery) > 4:
-            fields["rssi_dbm"], fields["distance"] = delivery[4:6]
+        packet.__dict__.update(zip(cls._received_names, values + delivery))  # noqa: B905, as `strict` is slow
         return packet
 
 

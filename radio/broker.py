@@ -80,7 +80,7 @@ def _serve(setup: Setup, orchestrator: Connection) -> None:
         ether = Ether(spec, fleet)
         orchestrator.send(fleet.start())
         gc.freeze()
-        gc.set_threshold(50_000)  # a round makes many short-lived tuples and no cycles
+        gc.set_threshold(wire.GC_THRESHOLD)
         poller = zmq.Poller()
         poller.register(orchestrator.fileno(), zmq.POLLIN)
         poller.register(board.socket, zmq.POLLIN)

@@ -22,6 +22,8 @@ ENV_ENDPOINT = "MOTEFIELD_ENDPOINT"
 ENV_SECRET = "MOTEFIELD_SECRET"
 ENV_CURVE = ("MOTEFIELD_SERVER_KEY", "MOTEFIELD_PUBLIC_KEY", "MOTEFIELD_SECRET_KEY")
 
+GC_THRESHOLD = 50_000  # for whoever decodes messages: a round makes many short-lived tuples and no cycles
+
 NIL = b"\xc0"
 
 

@@ -1,6 +1,7 @@
 """A running network, one step at a time: in this process, or behind a broker."""
 
 import contextlib
+import gc
 import random
 import secrets
 import shutil
@@ -121,10 +122,13 @@ def _watchdog(network: _Inline, deadline_s: float) -> Iterator[None]:
 def inline(plan: Plan) -> Iterator[Emulation]:
     network = _Inline(plan)
     states = random.getstate(), np.random.get_state()  # users' nodes reseed these
+    thresholds = gc.get_threshold()
+    gc.set_threshold(wire.GC_THRESHOLD)
     try:
         with _watchdog(network, plan.spec.deadline_s):
             yield network
     finally:
+        gc.set_threshold(*thresholds)
         random.setstate(states[0])
         np.random.set_state(states[1])
 

@@ -68,6 +68,7 @@ class Nursery:
             except (Exception, SystemExit) as error:
                 return describe_error(error, f"as it loaded {name}", path)
         gc.freeze()  # or the collector would touch, and so copy, every shared page in every child
+        gc.set_threshold(wire.GC_THRESHOLD)
         return None
 
     def follow(self, wanted: Mapping[str, Sequence[str] | None]) -> str | None:

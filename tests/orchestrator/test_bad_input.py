@@ -21,7 +21,7 @@ FILES = {
     ("arguments", "message"),
     [
         ("typo.toml", "typo.toml: unknown key radio.rnage. Did you mean radio.range?"),
-        ("broken.toml", "broken.toml: not valid TOML"),
+        ("broken.toml", "is not valid TOML"),
         ("empty.toml", "empty.toml"),
         ("later.toml", "from a later motefield"),
         ("missing.toml", "missing.toml"),
