@@ -1,92 +1,199 @@
-"""Prints the mobile-beacon tables of docs/choosing.md. It resumes from the runs that are in the folder.
+"""Prints the tables of docs/choosing.md. It resumes from the runs that are in the folder.
 
-python benchmarks/choosing.py CACHE_FOLDER [--only algorithms|paths]
+python benchmarks/choosing.py CACHE_FOLDER [--only TABLE]... [--intel-lab FOLDER]
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from limit import EARLY_STEP, limit
-from measure import Keys, cell, measure, print_table
+from limit import EARLY_STEP, beacon_limit, neighbour_limit
+from measure import SEEDS, Figures, Keys, cell, measure, print_table
 
-GOAL_R = 0.1
-PATH_STEPS = {"ideal": 300, "both": 800}  # shared out among the beacons
+from orchestrator.scenario import merged
+
+FEW_SEEDS = range(1, 4)
+GOALS_R = (0.5, 0.1)
 
 CHANNELS: dict[str, Keys] = {
     "ideal": {"doi": 0.0, "loss": 0.0},
-    "loss 20%": {"doi": 0.0, "loss": 0.2},
-    "DOI 0.2": {"doi": 0.2, "loss": 0.0},
+    "loss": {"doi": 0.0, "loss": 0.2},
+    "DOI": {"doi": 0.2, "loss": 0.0},
     "both": {"doi": 0.2, "loss": 0.2},
-    "both, fixed pattern": {"doi": 0.2, "loss": 0.2, "doi_model": "pattern"},
+    "both, pattern": {"doi": 0.2, "loss": 0.2, "doi_model": "pattern"},
 }
 GOOD_AND_BAD = ("ideal", "both")
-# An algorithm, its beacon's path, and the channels on which they are measured.
-CONTENDERS = [
-    ("grid-mbl", "waypoint", tuple(CHANNELS)),
-    ("grid-mbl", "adaptive", GOOD_AND_BAD),
-    ("a-mbl", "waypoint", tuple(CHANNELS)),
-    ("sa-mbl", "waypoint", GOOD_AND_BAD),
-    ("mbl", "waypoint", GOOD_AND_BAD),
+PLAIN = ("ideal", "loss", "DOI", "both")
+
+
+@dataclass(frozen=True)
+class Contender:
+    algorithm: str
+    channels: Sequence[str] = GOOD_AND_BAD
+    seeds: range = FEW_SEEDS
+    keys: Keys = field(default_factory=dict)  # laid over the deployment's
+    note: str = ""
+
+    def measure(self, folder: Path, world: Keys) -> Figures:
+        return measure(folder, merged({**world, "algorithm": self.algorithm}, self.keys), self.seeds)
+
+
+@dataclass(frozen=True)
+class Deployment:
+    keys: Keys
+    contenders: Sequence[Contender]
+
+
+WAYPOINT = {"beacon": {"path": "waypoint"}}
+SHORT = {"steps": 60}  # for baselines that are steady by then, and slow to run
+WEIGHTED = {"algorithm": {"name": "centroid", "weighted": True}}
+
+DEPLOYMENTS = {
+    "beacon": Deployment(
+        {"preset": "teng-2009"},
+        [
+            Contender("grid-mbl", PLAIN, SEEDS, WAYPOINT),
+            Contender("grid-mbl", ["both, pattern"], keys=WAYPOINT),
+            Contender("a-mbl", tuple(CHANNELS)),
+            Contender("sa-mbl"),
+            Contender("mbl"),
+        ],
+    ),
+    "sparse": Deployment(
+        {"preset": "zhang-2008"},
+        [
+            Contender("coop-mcl", seeds=SEEDS),
+            *(Contender(name, keys=SHORT) for name in ("msl-star", "msl", "box", "mcb", "mcl")),
+        ],
+    ),
+    "dense": Deployment(
+        {"preset": "wang-2018"},
+        [
+            Contender("coop-mcl", ["ideal"], SEEDS),
+            Contender("coop-mcl", ["both"]),
+            *(Contender(name, keys={"steps": 30}) for name in ("msl", "mcb", "bounded-bp-vmp")),
+        ],
+    ),
+    "static": Deployment(
+        {"preset": "wang-2018", "nodes": {"max_speed": 0.0}, "steps": 60},
+        [Contender("coop-mcl"), Contender("dv-hop"), Contender("centroid", keys=WEIGHTED, note=", weighted")],
+    ),
+}
+
+INTEL_LAB = [
+    Contender("coop-mcl", seeds=SEEDS, keys={"range": 10.0}),
+    Contender("coop-mcl", keys={"range": 20.0}),
+    Contender("coop-mcl", keys={"range": 50.0}),
+    Contender("centroid", seeds=SEEDS, keys={**WEIGHTED, "range": 10.0}, note=", weighted"),
+    Contender("dv-hop", keys={"range": 10.0}),
 ]
-BEACONS: dict[str, Keys] = {
+
+PATH_STEPS = {"ideal": 300, "both": 800}  # shared out among the beacons
+PATHS: dict[str, Keys] = {
     "`waypoint`": {"path": "waypoint"},
+    "`adaptive`": {"path": "adaptive"},
     "`waypoint`, at the pace of `adaptive`": {"path": "waypoint", "max_speed": "0.5r", "min_speed_share": 1},
     "`scan`": {"path": "scan"},
     "`hilbert`": {"path": "hilbert"},
-    "`adaptive`": {"path": "adaptive"},
     "`waypoint`, 4 beacons": {"path": "waypoint", "count": 4},
     "`adaptive`, 4 beacons": {"path": "adaptive", "count": 4},
 }
+PATH_SEEDS = {"ideal": SEEDS, "both": FEW_SEEDS}
+
+COST_HEADS = ["bytes", "energy (mJ)", "coverage"]
 
 
-def algorithm_rows(folder: Path) -> Iterator[list[str]]:
-    for channel, radio in CHANNELS.items():
-        world = {"preset": "teng-2009", "radio": radio}
-        if "doi_model" not in radio:  # the posterior takes each packet's range as drawn afresh
-            early_r, steady_r = limit(folder, world)
-            yield [channel, "the limit", f"{steady_r:.4f}", f"{early_r:.3f}", *"-" * 4]
-        for algorithm, path, channels in CONTENDERS:
-            if channel in channels:
-                found = measure(folder, {**world, "algorithm": algorithm, "beacon": {"path": path}})
-                coverages = [found.mean(name) for name in ("coverage", "steady_coverage")]
+def _cost_cells(found: Figures) -> list[str]:
+    coverages = [found.mean(name) for name in ("coverage", "steady_coverage")]
+    return [
+        f"{found.per_node_step('bytes_sent'):,.1f}",
+        f"{found.per_node_step('energy_mj'):#.3g}".rstrip("."),
+        " / ".join(f"{share:.1%}" for share in coverages if share is not None) or "-",
+    ]
+
+
+def print_deployment(folder: Path, deployment: Deployment) -> None:
+    has_beacon = deployment is DEPLOYMENTS["beacon"]
+    errors = ["steady error (r)", *[f"at step {EARLY_STEP}"] * has_beacon]
+    heads = ["channel", "algorithm", "seeds", *errors, *(f"steps to {r}r" for r in GOALS_R), *COST_HEADS]
+
+    def rows() -> Iterator[list[str]]:
+        for channel, radio in CHANNELS.items():
+            world = {**deployment.keys, "radio": radio}
+            contenders = [it for it in deployment.contenders if channel in it.channels]
+            if contenders and channel in PLAIN:  # the limit takes each packet's range as drawn afresh
+                seeds = contenders[0].seeds
+                least = (beacon_limit if has_beacon else neighbour_limit)(folder, world, seeds)
+                row = [channel, "*the limit*", str(len(seeds)), *(f"{it:#.2g}" for it in least)]
+                yield row + [""] * (len(heads) - len(row))
+            for contender in contenders:
+                found = contender.measure(folder, world)
                 yield [
                     channel,
-                    f"`{algorithm}`" + ("" if path == "waypoint" else f", `{path}` path"),
-                    cell(found.mean("steady_error_r"), ".4f"),
-                    f"{found.errors_r[EARLY_STEP - 1]:.3f}",
-                    cell(found.steps_to(GOAL_R), ","),
-                    f"{found.per_node_step('bytes_sent'):.2f}",
-                    f"{found.per_node_step('energy_mj') * 1000:.1f}",
-                    " / ".join(cell(share, ".1%") for share in coverages if share is not None) or "-",
+                    f"`{contender.algorithm}`{contender.note}",
+                    str(len(contender.seeds)),
+                    cell(found.mean("steady_error_r"), "#.2g"),
+                    *([f"{found.errors_r[EARLY_STEP - 1]:#.2g}"] if has_beacon else []),
+                    *(cell(found.steps_to(goal_r), ",") for goal_r in GOALS_R),
+                    *_cost_cells(found),
                 ]
 
+    print_table(heads, rows())
 
-def path_rows(folder: Path) -> Iterator[list[str]]:
-    for name, beacon in BEACONS.items():
-        row = [name]
-        for channel in GOOD_AND_BAD:
-            steps = PATH_STEPS[channel] // beacon.get("count", 1)
-            scenario = {"preset": "teng-2009", "algorithm": "grid-mbl", "radio": CHANNELS[channel]}
-            found = measure(folder, {**scenario, "beacon": beacon, "steps": steps})
-            step = found.steps_to(GOAL_R)
-            row += [f"{found.driven_r[step - 1]:.0f}", f"{step:,}"] if step else ["-", f"over {steps:,}"]
-        yield row
+
+def print_intel_lab(folder: Path, lab: Path) -> None:
+    world = {
+        "positions": str(lab / "mote_locs.txt"),
+        "links": str(lab / "connectivity.txt"),
+        "anchor_ids": list(range(1, 50, 6)),
+    }
+
+    def rows() -> Iterator[list[str]]:
+        for contender in INTEL_LAB:
+            found, range_m = contender.measure(folder, world), contender.keys["range"]
+            error_m = (found.mean("steady_error_r") or 0) * range_m
+            name = f"`{contender.algorithm}`{contender.note}"
+            yield [name, f"{range_m:g}", str(len(contender.seeds)), f"{error_m:.1f}", *_cost_cells(found)]
+
+    print_table(["algorithm", "`--range` (m)", "seeds", "steady error (m)", *COST_HEADS], rows())
+
+
+def path_cells(folder: Path, beacon: Keys, channel: str) -> list[str]:
+    """The distance driven and the steps taken until the last of GOALS_R."""
+    steps = PATH_STEPS[channel] // beacon.get("count", 1)
+    scenario = {"preset": "teng-2009", "algorithm": "grid-mbl", "radio": CHANNELS[channel]}
+    found = measure(folder, {**scenario, "beacon": beacon, "steps": steps}, PATH_SEEDS[channel])
+    step = found.steps_to(GOALS_R[-1])
+    return [f"{found.driven_r[step - 1]:.0f}", f"{step:,}"] if step else ["-", f"over {steps:,}"]
+
+
+def print_paths(folder: Path) -> None:
+    heads = [f"{channel}: {what}" for channel in GOOD_AND_BAD for what in ("distance (r)", "steps")]
+    rows = (
+        [name, *(text for channel in GOOD_AND_BAD for text in path_cells(folder, beacon, channel))]
+        for name, beacon in PATHS.items()
+    )
+    print_table(["path", *heads], rows)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Prints the mobile-beacon tables of docs/choosing.md.")
+    tables = [*DEPLOYMENTS, "intel-lab", "paths"]
+    parser = argparse.ArgumentParser(description="Prints the tables of docs/choosing.md.")
     parser.add_argument("cache", type=Path, help="a folder for finished runs")
-    parser.add_argument("--only", choices=("algorithms", "paths"))
+    parser.add_argument("--only", choices=tables, action="append", help="a table; may be repeated")
+    parser.add_argument("--intel-lab", type=Path, help="the folder of mote_locs.txt and connectivity.txt")
     given = parser.parse_args()
-    if given.only != "paths":
-        errors = ["steady error (r)", f"at step {EARLY_STEP} (r)", f"steps to {GOAL_R}r"]
-        heads = ["channel", "algorithm", *errors, "bytes", "energy (µJ)", "coverage: whole run / steady"]
-        print_table(heads, algorithm_rows(given.cache))
-        print()
-    if given.only != "algorithms":
-        heads = [f"{channel}: {what}" for channel in GOOD_AND_BAD for what in ("distance (r)", "steps")]
-        print_table(["path", *heads], path_rows(given.cache))
+    for table in given.only or tables:
+        print(f"\n{table}\n")
+        if table == "paths":
+            print_paths(given.cache)
+        elif table != "intel-lab":
+            print_deployment(given.cache, DEPLOYMENTS[table])
+        elif given.intel_lab:
+            print_intel_lab(given.cache, given.intel_lab)
+        else:
+            print("Left out: it needs --intel-lab FOLDER.")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Cooperative Monte Carlo localization, on a channel that the nodes learn as they go.
 
-A step has three rounds. In round 0 a device broadcasts its belief. In round 1 it relays beliefs that it heard.
+A step has three rounds. In round 0 a device broadcasts its belief. In round 1 it relays some that it heard.
 In round 2 a node weighs each device within two hops by how many of that one's packets arrived: all, some or
 none. `nodes.coop.tracker` does so for nodes that move, and `nodes.coop.lattice` for those that stand still.
 """

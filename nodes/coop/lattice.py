@@ -17,9 +17,9 @@ from nodes.particles import Samples
 
 _SIDE = 20  # samples
 _ZOOMS = 3
-_SHARED_ERROR = 0.7  # the share of the neighbours' variance that they have in common
+_SHARED_ERROR = 0.6  # the share of the neighbours' variance that they have in common
 _VAGUE_VARIANCE = 0.35**2  # a wider belief is no Gaussian, and mostly an echo of what this node knows
-_BENT_SHARE = 1.0
+_BENT_SHARE = 1.25  # the deviation that shadowing leaves in any estimate, as a share of its own
 _EARLY_STEPS, _MAX_INTERVAL = 10, 20  # it solves in each early step, then ever more seldom
 _LESSON_INTERVAL, _LESSON_KEEP = 4, 0.5  # in solutions
 
@@ -68,7 +68,7 @@ class Lattice:
         if not anchors[surest] and (last is None or links.variances[surest] < last.variance):
             trust[surest] = 1  # however vague, it is all that bounds this node, and is no echo of it
 
-        # The neighbours learnt from the same anchors and from each other, so much of their error is one error.
+        # The neighbours learnt from the same anchors and each other, so much of their error is one error.
         # It is taken out of each link and put back once, on all together: many cannot average it away.
         near = links.variances[(links.heard > 0) & ~anchors]
         shared = _SHARED_ERROR * len(near) / (1 / near).sum() if len(near) else 0.0

@@ -95,7 +95,7 @@ def _nearest(*codes: int) -> Channel:
 
 
 def check_range(position: complex, anchors: Links) -> RangeCheck:
-    """An anchor knows how long its links to other anchors are, so it can tell if the stated range is wrong."""
+    """An anchor knows how long its links to other anchors are, so it can test the stated range."""
     seeming = _shades()[:, bins(abs(anchors.means - position)[:, None] / 2**_OCTAVES)]
     fits = np.einsum("snom,ncm->nosc", seeming, binomial(_ALL_ODDS, anchors.heard, anchors.sent))
     logs = np.log(fits + _LEAST_FIT).sum(axis=0).reshape(len(_OCTAVES), len(_SHADOWINGS), len(_DOIS), -1)

@@ -10,7 +10,8 @@ from nodes.coop.channel import Evidence
 from nodes.coop.learning import ChannelLearner
 from nodes.particles import Samples, in_box, in_disk, systematic
 
-_OWN_SHARE = 0.5  # of a neighbour's news; the rest came from devices that this node hears too, or from itself
+_OWN_SHARE = 0.6  # of a neighbour's news; the rest came from devices that this node hears too, or from itself
+_STALE_DRIVE = 0.07  # a neighbour has nothing new to say until it has driven its deviation and this much
 _SCOUT_INTERVAL = 4  # steps between fresh samples, by which a node that is lost finds itself again
 _SCOUT_LOG_WEIGHT = math.log(1e-3)
 _ROUGHENING = 0.35  # of the belief's deviation: keeps resampled copies apart
@@ -37,7 +38,7 @@ class Tracker:
         self._age = 0
 
     def predict(self) -> Belief | None:
-        """Move on a step. The result holds none of this step's evidence, so neighbours can add it to theirs."""
+        """Move on a step. The result holds none of this step's evidence, so neighbours may add it."""
         if not len(self.samples):
             return None
         chance, pace = self._rng.random((2, self._count))
@@ -65,9 +66,9 @@ class Tracker:
         if early or self._age % _LESSON_INTERVAL == 0:
             self.learner.learn(prior, links, _LESSON_KEEP, one_step=True)
 
-        # A neighbour's error lasts until motion has replaced it, some deviation / speed steps. It gives the
-        # same testimony in each of those, so each counts for that much less. A GPS fix has no such error.
-        news = _OWN_SHARE * self._speed / np.maximum(np.sqrt(links.variances), self._speed)
+        # A neighbour's error lasts until motion has replaced it. It gives the same testimony in each of those
+        # steps, so each counts for that much less. A GPS fix has no such error.
+        news = np.minimum(self._speed / (np.sqrt(links.variances) + (self._speed + _STALE_DRIVE)), _OWN_SHARE)
         evidence = Evidence(self.learner.channel, links, links.variances_towards(prior.mean), one_step=True)
         logs = evidence.at(samples, np.where(links.variances, news, 1))
         logs[len(self.samples) :] += _SCOUT_LOG_WEIGHT
