@@ -79,7 +79,8 @@ def _generated(scenario: Scenario, given: Mapping[str, Any]) -> Layout:
 def _from_files(scenario: Scenario, given: Mapping[str, Any]) -> Layout:
     nodes = scenario.nodes
     placed = read_deployment(Path(nodes.positions)) if nodes.positions else None
-    moving = read_deployment(Path(nodes.mobility), placed and placed.projection) if nodes.mobility else None
+    projection = placed.projection if placed else None
+    moving = read_deployment(Path(nodes.mobility), projection) if nodes.mobility else None
     found = placed or moving
     assert found and scenario.radio.range
     numbered = all(name.isascii() and name.isdigit() and len(name) < 6 for name in found.names)

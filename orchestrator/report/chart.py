@@ -44,7 +44,7 @@ def spread_over(count: int, most: int = _POINTS_A_CURVE) -> Ints:
 
 def legend_above(figure: Figure, axes: Sequence[Axes], title: str = "") -> None:
     """One legend for all panels, where it hides no data."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in axes:
         handles, labels = panel.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
@@ -73,11 +73,11 @@ def scale_to_fit(axes: Axes, axis: str, values: Floats, from_zero: bool = True) 
         axes.set(**{f"{axis}lim": (0, 1.08 * values.max(initial=0) or 1)})
 
 
-def count_in_thousands(axis: Any) -> None:
-    """Labels whole numbers as 20 k and 1.5 M."""
+def count_in_thousands(axis: Any, ticks: int = 5) -> None:
+    """Labels whole numbers as 2,500, 20 k and 1.5 M."""
     if axis.get_scale() == "linear":
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=True))
-    axis.set_major_formatter(EngFormatter())
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10], integer=True))
+    axis.set_major_formatter(EngFormatter() if max(axis.get_view_interval()) > 10_000 else "{x:,.0f}")
 
 
 def label_steps(axes: Axes, last: float) -> None:

@@ -33,6 +33,8 @@ def field_map(run: SavedRun, which: str = "") -> Chart:
     axes.add_patch(Rectangle((x, y), width, height, facecolor="#f7f7f7", edgecolor="#cccccc", linewidth=0.6))
     _draw_devices(axes, run)
     _draw_surroundings(axes, run)
+    if len(run.names) <= _NAMED_UP_TO:
+        _name_devices(axes, run)
     axes.margins(0.03)
     legend_above(figure, [axes])
 
@@ -47,6 +49,7 @@ def field_map(run: SavedRun, which: str = "") -> Chart:
 
 def _draw_devices(axes: Axes, run: SavedRun) -> None:
     nodes, count = run.roles == "node", len(run.roles)
+    anchors, beacons = ((run.roles == role) & run.alive for role in ("anchor", "beacon"))
     estimated = nodes & np.isfinite(run.estimates[:, 0])
     size = float(np.clip(2_000 / count, 0.6, 16))
     stroke, pixels = 0.25 + size / 24, count > _VECTORS_UP_TO
@@ -54,7 +57,7 @@ def _draw_devices(axes: Axes, run: SavedRun) -> None:
     def mark(label: str, chosen: Bools, points: Floats, scale: float = 1.0, **style: Any) -> None:
         if chosen.any():
             style = {"linewidths": stroke, "zorder": 3, **style}
-            axes.scatter(*points[chosen].T, s=size * scale, rasterized=pixels, **style)
+            axes.scatter(points[chosen, 0], points[chosen, 1], s=size * scale, rasterized=pixels, **style)
             axes.scatter(
                 [], [], s=16 * min(scale, 2.5), label=label, **style
             )  # legible however small the marks
@@ -65,31 +68,19 @@ def _draw_devices(axes: Axes, run: SavedRun) -> None:
     mark("node", placed & run.alive, run.positions, color=BLUE, linewidths=0, zorder=4)
     mark("estimate", estimated, run.estimates, marker="+", color=VERMILION)
     mark("no estimate", nodes & ~placed & run.alive, run.positions, facecolors="white", edgecolors=BLUE)
-    mark(
-        "anchor",
-        (run.roles == "anchor") & run.alive,
-        run.positions,
-        2.2,
-        marker="^",
-        color=GREEN,
-        linewidths=0,
-    )
+    mark("anchor", anchors, run.positions, max(2.2, 7 / size), marker="^", color=GREEN, zorder=5)
     mark("dead", ~run.alive, run.positions, 1.2, marker="x", color=INK)
-    beacons = (run.roles == "beacon") & run.alive
-    mark(
-        "beacon",
-        beacons,
-        run.positions,
-        90 / size,
-        marker="*",
-        color=ORANGE,
-        edgecolors=INK,
-        linewidths=0.4,
-        zorder=5,
-    )
-    if count <= _NAMED_UP_TO:
-        for name, point in zip(run.names, run.positions.tolist(), strict=True):
-            axes.annotate(short(name, 16), point, (3, 3), textcoords="offset points", fontsize=6.5, zorder=6)
+    star = {"marker": "*", "color": ORANGE, "edgecolors": INK, "linewidths": 0.4, "zorder": 5}
+    mark("beacon", beacons, run.positions, 90 / size, **star)
+
+
+def _name_devices(axes: Axes, run: SavedRun) -> None:
+    x, _, width, _ = run.area
+    for name, point in zip(run.names, run.positions.tolist(), strict=True):
+        dx, side = (-3, "right") if point[0] > x + 0.8 * width else (3, "left")
+        axes.annotate(
+            short(name, 18), point, (dx, 3), textcoords="offset points", ha=side, size=6.5, zorder=6
+        )
 
 
 def _draw_surroundings(axes: Axes, run: SavedRun) -> None:

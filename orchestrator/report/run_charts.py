@@ -12,6 +12,7 @@ from orchestrator.report.saved_run import SavedRun
 
 _KINDS_DRAWN = 12
 _TRAFFIC_BINS = 100
+_NODES_FOR_QUANTILES = 20  # with fewer, they lie visibly off the staircase
 
 
 def run_charts(run: SavedRun) -> Iterator[Chart]:
@@ -35,12 +36,15 @@ def _convergence(run: SavedRun) -> Chart:
     )
     marker = "o" if len(step) <= 30 else ""
     axes.plot(step, mean, color=BLUE, marker=marker, label="mean")
-    axes.plot(step, median, color=VERMILION, linestyle="--", linewidth=1.0, label="median")
+    axes.plot(
+        step, median, color=VERMILION, linestyle="--", linewidth=1.0, marker=marker and "s", label="median"
+    )
     caption = "The distance between estimate and truth, over all unknown nodes."
     if run.spread is None:
         axes.plot(step, p90, color=GREY, linestyle=":", label="90th percentile")
     else:
-        axes.fill_between(*run.spread.T, color=BLUE, label="10th to 90th percentile", **chart.BAND)
+        band = run.spread if len(run.spread) > 1 else run.spread + np.array([[-0.1, 0, 0], [0.1, 0, 0]])
+        axes.fill_between(*band.T, color=BLUE, label="10th to 90th percentile", **chart.BAND)
         caption += " The band is the spread among nodes; a sweep gives intervals over seeds."
     axes.set_ylabel(chart.ERROR)
     chart.label_steps(axes, step[-1])
@@ -54,7 +58,8 @@ def _error_cdf(run: SavedRun) -> Chart:
     figure = new_figure()
     axes = figure.subplots()
     chart.draw_cdf(axes, run.errors_r[run.roles == "node"], color=BLUE)
-    for name, column, share in (("median", "median_error_r", 0.5), ("90%", "p90_error_r", 0.9)):
+    quantiles = (("median", "median_error_r", 0.5), ("90%", "p90_error_r", 0.9))
+    for name, column, share in quantiles if run.summary["nodes"] >= _NODES_FOR_QUANTILES else ():
         error_r = run.steps[column][-1]
         axes.plot([0, error_r, error_r], [share, share, 0], color=GREY, linestyle=":", linewidth=0.9)
         axes.annotate(
@@ -93,15 +98,15 @@ def _costs(run: SavedRun) -> Chart:
     left.barh(places, sent, 0.6, color=BLUE)
     left.set_yticks(places, [chart.short(name, 20) for name, _ in drawn])
     left.set(xlabel="bytes sent", ylim=(len(drawn) - 0.2, -0.8))
-    chart.count_in_thousands(left.xaxis)
+    chart.count_in_thousands(left.xaxis, 3)
     right.barh(places, sending, 0.6, color=BLUE, label="sending")
     right.barh(places, receiving, 0.6, left=sending, color=ORANGE, label="receiving")
     right.set_xlabel("energy (mJ)")
+    right.locator_params(axis="x", nbins=3)
     right.xaxis.set_major_formatter("{x:,.10g}")
     for axes in (left, right):
         axes.grid(False, axis="y")
         axes.tick_params(axis="y", length=0)
-        axes.locator_params(axis="x", nbins=3)
     chart.legend_above(figure, [right])
     caption = "What each kind of packet cost over the whole run, summed over all devices."
     caption += f" These are the largest {len(drawn)} of {len(kinds)}." * (len(kinds) > len(drawn))
@@ -119,10 +124,13 @@ def _traffic(run: SavedRun) -> Chart:
         ("deliveries", "received", VERMILION, "--"),
     ):
         means = np.add.reduceat(run.steps[column], edges[:-1]) / np.diff(edges)
-        axes.stairs(means, edges, baseline=None, color=color, linestyle=dashes, linewidth=1.2, label=label)
+        axes.stairs(
+            means, edges + 0.5, baseline=None, color=color, linestyle=dashes, linewidth=1.2, label=label
+        )
     axes.set_ylabel("packets a step")
     axes.set_ylim(bottom=0)
-    chart.label_steps(axes, steps)
+    chart.count_in_thousands(axes.yaxis)
+    chart.label_steps(axes, steps + 0.5)
     chart.legend_above(figure, [axes])
     caption = "Packets in each step" if stride == 1 else f"Packets in a step, as means of {stride:,} steps"
     return Chart(

@@ -24,19 +24,16 @@ _STEADY = "steady error (r)"
 def sweep_charts(cells: Sequence[Cell]) -> Iterator[Chart]:
     """`cells` each have at least one run that is done."""
     several = any(cell.means["runs"] > 1 for cell in cells)
-    basis = " Means over seeds, with 95% intervals." if several else " One seed, so there are no intervals."
-    if located := [cell for cell in cells if cell.localizes]:
-        keys = keys_that_vary(located)
-        for made in (
-            *([_effect(located, keys, "steady_error_r")] if keys else []),
-            _error_against_bytes(located, keys),
-            _convergence(located, keys),
-        ):
-            yield replace(made, caption=made.caption + basis)
-        yield _error_cdf(located, keys)
-    elif keys := keys_that_vary(cells):
-        made = _effect(cells, keys, "bytes_sent")
-        yield replace(made, caption=made.caption + basis)
+    basis = (
+        " Means over seeds, with 95% intervals." if several else " One run a cell, so there are no intervals."
+    )
+    keys, localizes = keys_that_vary(cells), any(cell.localizes for cell in cells)
+    means = [_effect(cells, keys, "steady_error_r" if localizes else "bytes_sent")] if keys else []
+    if localizes:
+        means += (_error_against_bytes(cells, keys), _convergence(cells, keys))
+    yield from (replace(made, caption=made.caption + basis) for made in means)
+    if localizes:
+        yield _error_cdf(cells, keys)
     if any(cell.bytes_by_kind for cell in cells):
         yield _costs(cells)
 
@@ -127,17 +124,19 @@ def _error_against_bytes(cells: Sequence[Cell], keys: list[str]) -> Chart:
         (x, dx), (y, dy) = (
             np.array([c.interval(f) for c in ordered]).T for f in ("bytes_sent", "steady_error_r")
         )
-        style = series_style(series.style) | ({} if along else {"linestyle": "", "markersize": 5})
-        bars = (half if half.any() else None for half in (dy, dx))
-        axes.errorbar(x, y, *bars, elinewidth=0.6, label=chart.short(series.label), **style)
+        style = series_style(series.style)
+        if not along:
+            style |= {"linestyle": "", "markersize": 5}
+        y_bars, x_bars = (half if half.any() else None for half in (dy, dx))
+        axes.errorbar(x, y, y_bars, x_bars, elinewidth=0.6, label=chart.short(series.label), **style)
         if along and ordered[1:]:
-            axes.plot(x[0], y[0], **style | {"markerfacecolor": "white", "markersize": 6, "zorder": 5})
+            axes.plot(x[0], y[0], markerfacecolor="white", markersize=6, zorder=5, **style)
 
     def finish(axes: Axes) -> None:
         axes.set(xlabel="bytes sent", ylabel=_STEADY)
         chart.scale_to_fit(axes, "y", _bounds(cells, "steady_error_r"))
         chart.scale_to_fit(axes, "x", _bounds(cells, "bytes_sent"), from_zero=False)
-        chart.count_in_thousands(axes.xaxis)
+        chart.count_in_thousands(axes.xaxis, 5 if len(axes.figure.axes) == 1 else 3)
 
     caption = "Steady error against all bytes on the air: lower and further left is better."
     if along:

@@ -41,29 +41,36 @@ def fill_sweep_page(page: Page, folder: Path) -> None:
     page.notes(problems)
 
     page.heading("Results")
-    page.table(*_means(sweep, cells), text_columns=len(sweep.varied))
+    _tabulate(page, sweep, cells, _ERRORS | _COSTS if any(cell.localizes for cell in cells) else _COSTS)
     if sweep.seeds[1:]:
         page.paragraph("Means over the runs that were done, with Student's 95% intervals.")
     if done := [cell for cell in cells if cell.means["runs"]]:
         page.heading("Figures")
         page.charts(itertools.chain(sweep_charts(done), _map_of_a_kept_run(folder, done[0])))
+    if metrics := _metrics(cells):
+        page.heading("The nodes' own metrics")
+        _tabulate(page, sweep, cells, metrics)
     page.heading("Scenario")
     others = " The sweep's folder has every cell's, in scenarios/." if cells[1:] else ""
     page.paragraph(f"This is the first cell's, with the first seed.{others}")
     page.listing(scenario)
 
 
-def _means(sweep: SavedSweep, cells: Sequence[Cell]) -> tuple[list[str], list[list[str]]]:
-    figures = _ERRORS | _COSTS if any(cell.localizes for cell in cells) else _COSTS
+def _metrics(cells: Sequence[Cell]) -> dict[str, str]:
+    names = {name for cell in cells for run in cell.runs for name in run if name.startswith("metric_")}
+    return {name: name.removeprefix("metric_") for name in sorted(names)}
+
+
+def _tabulate(page: Page, sweep: SavedSweep, cells: Sequence[Cell], figures: dict[str, str]) -> None:
     rows = [
         [
             *(shown(cell.values.get(key)) for key in sweep.varied),
             f"{cell.means['runs']}" + (f", {cell.means['failed']} failed" if cell.means["failed"] else ""),
-            *(with_margin(cell.means[name], cell.means[f"{name}_high"]) for name in figures),
+            *(with_margin(cell.means.get(name), cell.means.get(f"{name}_high")) for name in figures),
         ]
         for cell in cells
     ]
-    return [*sweep.varied, "runs", *figures.values()], rows
+    page.table([*sweep.varied, "runs", *figures.values()], rows, text_columns=len(sweep.varied))
 
 
 def _problems(sweep: SavedSweep, cells: Sequence[Cell]) -> Iterator[str]:
@@ -73,7 +80,7 @@ def _problems(sweep: SavedSweep, cells: Sequence[Cell]) -> Iterator[str]:
     yield from map(str, sweep.notes)
     blind = [cell.name for cell in cells if cell.means["runs"] and not cell.localizes]
     if blind and any(cell.localizes for cell in cells):
-        yield f"The figures of error leave out the cells in which no node has an estimate: {'; '.join(blind)}."
+        yield f"No node has an estimate, so each counts as at the field's centre, with: {'; '.join(blind)}."
     for column, verb in (("error", "Failed"), ("missed", "Missed")):
         for cell in cells:
             for run in cell.runs:
