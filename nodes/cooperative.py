@@ -7,13 +7,13 @@ from nodes.node import on
 from nodes.packets import Packet, Point
 from nodes.survey import Surveyor
 
-MAX_ITERATIONS = 200
+_MAX_ITERATIONS = 200
 
 
 class Belief(Packet, kind=33):
     x: float
     y: float
-    covariance: Symmetric | None
+    covariance: Symmetric | None  # sent as in section V-F, though it cancels out of eq. 36, 37
 
 
 class CooperativeNode(Surveyor):
@@ -25,8 +25,8 @@ class CooperativeNode(Surveyor):
 
         def __post_init__(self) -> None:
             super().__post_init__()
-            if not 0 <= self.iterations <= MAX_ITERATIONS:
-                raise ValueError(f"iterations must be from 0 to {MAX_ITERATIONS}")
+            if not 0 <= self.iterations <= _MAX_ITERATIONS:
+                raise ValueError(f"iterations must be from 0 to {_MAX_ITERATIONS}")
 
     anchor_class = Surveyor
 

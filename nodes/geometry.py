@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from nodes.packets import Point
 
+UNITS_A_BOX = 4  # computation units: cutting one box with another takes two min and two max
+
 
 class Box(NamedTuple):
     """A closed rectangle along the axes. Constraints that contradict each other give an `empty` one."""

@@ -38,6 +38,7 @@ def two_hop_distance_r(shared: int, nodes_per_square_r: float) -> float:
     return lens_distance_r(shared / nodes_per_square_r, 1.0, 2.0)
 
 
+@lru_cache(maxsize=4096)
 def one_hop_distance_r(shared: int, unshared: float) -> float:
     """Between two neighbours, eq. 24: unshared / shared (eq. 23) estimates pi / lens - 1 (eq. 22)."""
     if shared + unshared == 0:

@@ -34,6 +34,7 @@ class SampleSets:
         self._sizes = np.array([len(data) // 8 for data in sets], np.intp)
         self._starts = self._sizes.cumsum() - self._sizes
         self.samples = len(self._xs)
+        self._counter = np.min_scalar_type(self._sizes.max(initial=0))  # bytes add up twice as fast
 
     def weigh(self, candidates: Samples, nearest: float, furthest: float) -> Weights:
         """For each candidate, the product over the sets of the share that is at such a distance from it."""
@@ -50,6 +51,6 @@ class SampleSets:
             fits = squared <= furthest * furthest
             if nearest > 0:
                 fits &= squared >= nearest * nearest
-            counts = np.add.reduceat(fits, self._starts, axis=1, dtype=np.uint16)
+            counts = np.add.reduceat(fits.view(np.uint8), self._starts, axis=1, dtype=self._counter)
             weights[first : first + rows] = (counts / self._sizes).prod(axis=1)
         return weights

@@ -16,7 +16,7 @@ from nodes.lens import MEAN_NEIGHBOUR_DISTANCE_R, one_hop_distance_r, two_hop_di
 from nodes.node import Node, on
 from nodes.packets import Packet, Point
 
-MAX_HOPS = 64
+_MAX_HOPS = 64
 
 
 class Presence(Packet, kind=30):
@@ -55,8 +55,8 @@ class Surveyor(Node):
         difference: Literal["own", "both"] = "own"  # eq. 23 as printed, or averaged over both ends of a link
 
         def __post_init__(self) -> None:
-            if not 2 <= self.hops <= MAX_HOPS:
-                raise ValueError(f"hops must be from 2 to {MAX_HOPS}")
+            if not 2 <= self.hops <= _MAX_HOPS:
+                raise ValueError(f"hops must be from 2 to {_MAX_HOPS}")
 
     def on_step(self) -> None:
         self.neighbours: dict[int, Presence] = {}
@@ -106,15 +106,7 @@ class Surveyor(Node):
     def _extend_paths(self) -> None:
         if self.round == 2 and not self.measuring:
             self._compare_lists()
-        found: dict[int, AnchorPath] = {}
-        for heard in self._relayed:
-            for anchor, x, y, waypoint, to_waypoint in heard.paths:
-                if anchor not in self.paths and anchor != self.id:
-                    path = AnchorPath(x, y, self.round, waypoint, to_waypoint)
-                    if anchor not in found or self.length(path) < self.length(found[anchor]):
-                        found[anchor] = path
-                    self._distance_units += 1
-        self._relayed.clear()
+        found = self._shortest_relayed()
         self.paths.update(found)
         if self.round < self.settings.hops:
             self._pass_on(found)
@@ -122,6 +114,21 @@ class Surveyor(Node):
             self.on_surveyed()
             self.count("distance_units", self._distance_units)
             self.count("computation_units", self._distance_units)
+
+    def _shortest_relayed(self) -> dict[int, AnchorPath]:
+        """To each anchor that is first heard of in this round."""
+        offers: dict[int, list[AnchorPath]] = {}
+        known, hops = {self.id, *self.paths}, self.round
+        for heard in self._relayed:
+            for anchor, x, y, waypoint, to_waypoint in heard.paths:
+                if anchor not in known:
+                    offers.setdefault(anchor, []).append(AnchorPath(x, y, hops, waypoint, to_waypoint))
+        self._relayed.clear()
+        self._distance_units += sum(map(len, offers.values()))
+        return {
+            anchor: min(paths, key=self.length) if len(paths) > 1 else paths[0]
+            for anchor, paths in offers.items()
+        }
 
     def _pass_on(self, found: dict[int, AnchorPath]) -> None:
         mid_unit = self.round % 2 and not self.measuring

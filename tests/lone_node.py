@@ -10,20 +10,21 @@ NETWORK = Network(
     range=50.0, width=500.0, height=500.0, max_speed=10.0, anchor_max_speed=10.0,
     nodes=100, anchors=10, beacons=0, steps=100,
 )  # fmt: skip
-ROUNDS = 4
 
 
 class LoneNode:
-    def __init__(self, node_class, settings=(), **network):
+    def __init__(self, node_class, settings=(), rounds=4, gps=None, **network):
+        self.rounds = rounds
         self.host = Host({"node": node_class})
         self.steps, self.estimate, self.metrics = 0, None, {}
         self._extras = {
+            "gps": gps,
             "boot": {
                 "role": "node",
                 "seed": 1,
                 "settings": dict(settings),
                 "network": dataclasses.asdict(NETWORK) | network,
-            }
+            },
         }
 
     @property
@@ -34,7 +35,7 @@ class LoneNode:
         """Run a step in which it hears these (round sent, sender, packet). Gives the packets that it sent."""
         self.steps += 1
         encode, sent = _Encoder(), []
-        for now in range(ROUNDS):
+        for now in range(self.rounds):
             inbox = [
                 (by, self.steps, round, encode(packet)) for round, by, packet in heard if round == now - 1
             ]

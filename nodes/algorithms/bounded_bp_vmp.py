@@ -7,14 +7,12 @@ from typing import Any
 
 from nodes.algorithms.bp_vmp import BpVmp
 from nodes.algorithms.vmp import Vmp
-from nodes.geometry import Box
+from nodes.geometry import UNITS_A_BOX, Box
 from nodes.lateration import Term
 from nodes.packets import Point
 
-MAX_ORDER = 5
-MAX_PENALTY = 1000
-
-_BOX_UNITS = 4  # a min or a max for each side
+_MAX_ORDER = 5
+_MAX_PENALTY = 1000
 
 
 def newton_interpolation(times: Sequence[float], values: Sequence[float], time: float) -> float:
@@ -51,10 +49,10 @@ class BoundedBpVmp(BpVmp):
 
         def __post_init__(self) -> None:
             super().__post_init__()
-            if not 0 <= self.order <= MAX_ORDER:
-                raise ValueError(f"order must be from 0 to {MAX_ORDER}")
-            if not 0 < self.penalty <= MAX_PENALTY:
-                raise ValueError(f"penalty must be above 0 and at most {MAX_PENALTY}")
+            if not 0 <= self.order <= _MAX_ORDER:
+                raise ValueError(f"order must be from 0 to {_MAX_ORDER}")
+            if not 0 < self.penalty <= _MAX_PENALTY:
+                raise ValueError(f"penalty must be above 0 and at most {_MAX_PENALTY}")
 
     def on_start(self) -> None:
         super().on_start()
@@ -81,11 +79,12 @@ class BoundedBpVmp(BpVmp):
         for anchor in two_hop:  # figure 3
             cut = box.without_disk(anchor, reach)
             box = box if cut.empty else cut
-        self.units += _BOX_UNITS * (len(one_hop) + 2 * len(two_hop) + 1)
+        self.units += UNITS_A_BOX * (len(one_hop) + 2 * len(two_hop) + 1)
         return box
 
     def bounded(self, position: Point) -> Point:
-        self.units += _BOX_UNITS
+        """Section III-B: a position outside the box gives way to its centre."""
+        self.units += UNITS_A_BOX
         return position if self.box.contains(position) else self.box.centre
 
     def predict(self, last: Point) -> Point:

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from nodes import Packet, Point, on
-from nodes.algorithms.mcb import UNITS_A_BOX, Mcb
-from nodes.geometry import Box
+from nodes.algorithms.mcb import Mcb
+from nodes.geometry import UNITS_A_BOX, Box
 from nodes.particles import Samples
 from nodes.sampling import Filter
 

@@ -7,8 +7,7 @@ from math import inf
 from nodes.node import Node, on
 from nodes.packets import Packet, Point
 
-MAX_WINDOW = 100_000
-
+_MAX_WINDOW = 100_000
 _DRIFT_R = 0.2  # by default, a node forgets what it heard once it may have moved this far
 
 
@@ -45,8 +44,8 @@ class Centroid(Node):
         window: int | None = None  # steps remembered; unset: all for still nodes, else the time to move 0.2r
 
         def __post_init__(self) -> None:
-            if self.window is not None and not 1 <= self.window <= MAX_WINDOW:
-                raise ValueError(f"window must be from 1 to {MAX_WINDOW}")
+            if self.window is not None and not 1 <= self.window <= _MAX_WINDOW:
+                raise ValueError(f"window must be from 1 to {_MAX_WINDOW}")
 
     anchor_class = CentroidAnchor
 

@@ -10,9 +10,8 @@ from nodes.lateration import multilaterate
 from nodes.node import Node, on
 from nodes.packets import Packet
 
-MAX_HOPS = 255
-MAX_INTERVAL = 100_000
-
+_MAX_HOPS = 255
+_MAX_INTERVAL = 100_000
 _HOPS_A_RANGE = 1.5  # along a path in a sparse network
 _LEAST_DEFAULT_HOPS = 8  # measured links may be shorter than the nominal range
 _STILL_INTERVAL = 10
@@ -36,16 +35,16 @@ class DvHop(Node):
         interval: int | None = None  # steps between floods; unset: 1 if anything moves, else 10
 
         def __post_init__(self) -> None:
-            if self.hops is not None and not 1 <= self.hops <= MAX_HOPS:
-                raise ValueError(f"hops must be from 1 to {MAX_HOPS}")
-            if self.interval is not None and not 1 <= self.interval <= MAX_INTERVAL:
-                raise ValueError(f"interval must be from 1 to {MAX_INTERVAL}")
+            if self.hops is not None and not 1 <= self.hops <= _MAX_HOPS:
+                raise ValueError(f"hops must be from 1 to {_MAX_HOPS}")
+            if self.interval is not None and not 1 <= self.interval <= _MAX_INTERVAL:
+                raise ValueError(f"interval must be from 1 to {_MAX_INTERVAL}")
 
     def on_start(self) -> None:
         super().on_start()
         network = self.network
         across = ceil(_HOPS_A_RANGE * hypot(network.width, network.height) / network.range)
-        self.hops = self.settings.hops or min(max(across, _LEAST_DEFAULT_HOPS), MAX_HOPS)
+        self.hops = self.settings.hops or min(max(across, _LEAST_DEFAULT_HOPS), _MAX_HOPS)
         moving = network.max_speed or network.anchor_max_speed or network.beacons
         self.interval = self.settings.interval or (1 if moving else _STILL_INTERVAL)
         # Floods start in steps 1, 1 + interval, ... so a rebooted device falls in with the rest.

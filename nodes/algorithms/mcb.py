@@ -7,11 +7,9 @@ import numpy as np
 
 from nodes import Point, particles
 from nodes.algorithms.mcl import Mcl
-from nodes.geometry import Box
+from nodes.geometry import UNITS_A_BOX, Box
 from nodes.particles import Samples
 from nodes.sampling import NO_SAMPLES, Draw, Filter
-
-UNITS_A_BOX = 4  # cutting one box with another takes two min and two max
 
 
 class Mcb(Mcl):

@@ -50,9 +50,13 @@ class Mcl(TwoHopNode):
         moves = in_disk_by_rejection(self.rng, attempts * len(self.samples), self.reach)
         candidates: Samples = (moves.reshape(attempts, -1) + self.samples).ravel()
         coordinates = candidates.view(np.float64)
+        width, height = self.field.x_max, self.field.y_max
+        if self.reach > min(width, height):  # reflections repeat after twice the field
+            candidates.real %= 2 * width
+            candidates.imag %= 2 * height
         for _ in ("near edges", "far edges"):
             np.abs(coordinates, out=coordinates)
-            np.subtract(complex(self.field.x_max, self.field.y_max), candidates, out=candidates)
+            np.subtract(complex(width, height), candidates, out=candidates)
         return candidates
 
     def recover(self, wanted: Filter, predict: Draw, area: Box) -> Samples:

@@ -120,6 +120,7 @@ class MslBase(Mcl, ReportRelayer):
         return samples, np.ones(len(samples))
 
     def _resample(self, samples: Samples, weights: Weights) -> None:
+        """A sample is kept, or inherited, with a chance in proportion to its weight."""
         weights = weights / weights.max()
         if self.settings.inherit:
             self._inherited = samples[self.rng.random(len(samples)) < weights]

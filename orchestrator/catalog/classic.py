@@ -5,7 +5,7 @@ from orchestrator.catalog.entry import Entry
 ENTRIES = [
     Entry(
         "centroid",
-        "the mean of the anchors heard, plain or weighted by delivery rate",
+        "The mean of the anchors heard, plain or weighted by delivery rate",
         "nodes.algorithms.centroid:Centroid",
         preset="zhang-2008",
         anchor="nodes.algorithms.centroid:CentroidAnchor",
@@ -13,7 +13,7 @@ ENTRIES = [
     ),
     Entry(
         "dv-hop",
-        "flooded hop counts to the anchors, then least squares",
+        "Flooded hop counts to the anchors, then least squares",
         "nodes.algorithms.dv_hop:DvHop",
         preset="zhang-2008",
         beacon="beacon.references:DvHopBeacon",

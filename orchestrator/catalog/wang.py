@@ -10,15 +10,15 @@ _entry = partial(
 
 ENTRIES = [
     _entry("vmp", "Gaussian messages on distances from shared neighbours", "nodes.algorithms.vmp:Vmp"),
-    _entry("bp-vmp", "vmp with a prior predicted from the last step", "nodes.algorithms.bp_vmp:BpVmp"),
+    _entry("bp-vmp", "VMP with a prior predicted from the last step", "nodes.algorithms.bp_vmp:BpVmp"),
     _entry(
         "bounded-bp-vmp",
-        "bp-vmp with Newton prediction, a bounding box, a judgment factor and a penalty",
+        "BP-VMP with Newton prediction, a bounding box, a judgment factor and a penalty",
         "nodes.algorithms.bounded_bp_vmp:BoundedBpVmp",
     ),
     _entry(
         "least-squares",
-        "cooperative least squares on measured distances",
+        "Cooperative least squares on measured distances",
         "nodes.algorithms.least_squares:LeastSquares",
         defaults={"radio": {"ranging_sigma": 1.0}},
     ),

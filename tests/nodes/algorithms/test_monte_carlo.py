@@ -97,6 +97,15 @@ def test_samples_move_as_far_as_the_transition_allows_and_stay_in_the_field(node
     assert lone.node.samples.imag.max() <= 500
 
 
+def test_a_move_longer_than_the_field_still_ends_in_it():
+    lone = LoneNode(Mcl, max_speed=5000.0)
+    lone.step(one_hop(1, 200, 200))
+    lone.step()
+    coordinates = lone.node.samples.view(float)
+    assert 0 <= coordinates.min() < 100
+    assert 400 < coordinates.max() <= 500
+
+
 def test_mcb_draws_from_the_overlap_of_the_anchors_squares():
     lone = LoneNode(Mcb)
     lone.step(one_hop(1, 200, 200), one_hop(2, 230, 210), two_hop(3, 140, 200))

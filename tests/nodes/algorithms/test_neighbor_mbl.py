@@ -6,6 +6,7 @@ from nodes import particles
 from nodes.algorithms.neighbor_mbl import NeighborMbl
 from nodes.announcement import Announcement
 from nodes.neighbor_weights import CloseSamples
+from orchestrator import Scenario, run
 
 BEACON = (0, 9, Announcement(1, None, (200, 200), (200, 200)))
 
@@ -48,3 +49,13 @@ def test_samples_lighter_than_the_threshold_to_the_density_are_dropped(threshold
 def test_a_bad_setting_is_refused_by_name(bad):
     with pytest.raises(ValueError, match=f"^{next(iter(bad))} must be"):
         NeighborMbl.Settings(**bad)
+
+
+def test_the_first_exchange_informs_nodes_that_the_beacon_has_not_reached():
+    def steps(name):
+        return run(Scenario(algorithm=name, seed=1, nodes=80, steps=20), inline=True).step_rows
+
+    alone, together = steps("mbl"), steps("neighbor-mbl")
+    assert together[:19] == alone[:19]
+    assert together[19]["unlocalized"] < alone[19]["unlocalized"]
+    assert together[19]["error_r"] < alone[19]["error_r"]
