@@ -1,0 +1,122 @@
+"""The manual's examples run, and its references are complete."""
+
+import ast
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+
+import msgpack
+import pytest
+import typer
+from pydantic import BaseModel
+
+from orchestrator import Scenario, cli, run
+from orchestrator.observing import Controls
+from orchestrator.runner import execute
+from orchestrator.scenario import FaultRule, _table_in
+from support import ROOT, Frames, motefield, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def text_of(name):
+    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def commands(text):
+    """The arguments of each `motefield` command in the shell blocks."""
+    lines = "".join(blocks(text, "(?:sh|bash|console)")).replace("\\\n", " ").splitlines()
+    found = (re.match(r"(?:\$ )?(?:\.venv/bin/)?motefield ([^&|>]*)", line) for line in lines)
+    return [shlex.split(command[1], comments=True) for command in found if command]
+
+
+def quoted(text):
+    return set(re.findall(r"`([^`\n]+)`", text))
+
+
+@each_page
+def test_links_lead_to_a_file_and_a_heading(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@each_page
+def test_scenarios_are_valid_and_commands_parse(page):
+    text = page.read_text(encoding="utf-8")
+    for scenario in blocks(text, "toml"):
+        Scenario(**tomllib.loads(scenario))
+    for name, *arguments in commands(text):
+        command = typer.main.get_command(cli._app([name])).commands[name]
+        command.make_context(name, arguments)
+
+
+def test_the_tutorial_runs_from_an_empty_folder(tmp_path):
+    text = text_of("writing-a-node")
+    for name, content in re.findall(r"Save this as `(.*?)`.*?^```\w+\n(.*?)^```", text, re.M | re.S):
+        write(tmp_path / name, content)
+    assert (ROOT / "examples/flood.py").read_text().endswith((tmp_path / "flood.py").read_text())
+    outputs = [motefield(*arguments, cwd=tmp_path) for arguments in commands(text)]
+    assert [done.returncode for done in outputs] == [0] * 4, [done.stderr for done in outputs]
+    assert " ".join(blocks(text, "text")[0].split()) in " ".join(outputs[0].stdout.split())
+    subprocess.run([sys.executable, "-m", "pytest", "-q", "test_flood.py"], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("name", ["scenario", "radios", "faults"])
+def test_the_examples_of_a_reference_run(tmp_path, name):
+    text = text_of(name)
+    assert run(Scenario(**tomllib.loads(blocks(text, "toml")[0])).replace(steps=100), inline=True).deliveries
+    for code in blocks(text, "python"):
+        exec(code, {})
+    for arguments in commands(text):
+        assert motefield(*arguments, cwd=tmp_path).returncode == 0
+
+
+def test_the_protocols_conversation_is_a_real_one():
+    literal = re.sub(r"h'(\w+)'", lambda h: repr(bytes.fromhex(h[1])), blocks(text_of("protocol"), "text")[0])
+    said = [
+        ast.literal_eval(part)
+        for part in re.split(r"^[<>] ", literal.replace("null", "None"), flags=re.M)[1:]
+    ]
+    seen = Frames()
+    scenario = Scenario(algorithm="hello", nodes=2, steps=2, seed=1, range=1000)
+    execute(scenario, inline=True, observers=[seen], controls=Controls(tap=1))
+    real = [(frame.step, *wake) for frame in seen.frames for wake in frame.tapped]
+    for wake, answer, (step, round, entry, reply) in zip(said[1:-1:2], said[2::2], real, strict=True):
+        assert wake[2:] == [step, round, [msgpack.unpackb(entry)]]
+        assert msgpack.packb(answer[2][0][:3]) == msgpack.packb(reply[:3])
+
+
+def keys(table: type[BaseModel], prefix=""):
+    for name, field in table.model_fields.items():
+        inner = _table_in(field.annotation)
+        yield from keys(inner, f"{prefix}{name}.") if inner else [prefix + name]
+
+
+def test_every_scenario_key_is_in_a_reference():
+    words = quoted(text_of("scenario") + text_of("radios") + text_of("faults"))
+    named = {word.rpartition(".")[2] for word in words}
+    assert [key for key in keys(Scenario) if key.rpartition(".")[2] not in named] == ["algorithm"]
+    assert set(FaultRule.model_fields["kind"].annotation.__args__) <= words
+
+
+def test_every_result_is_in_the_reference(tmp_path):
+    result = run(Scenario(algorithm="hello", nodes=5, steps=2, range=500), inline=True, out=tmp_path)
+    names = {*result.summary, *result.step_rows[0], *result.node_rows[0], *result.cost_rows[0]}
+    files = {path.name for path in tmp_path.iterdir()}
+    assert (names | files) - quoted(text_of("results")) == set()
