@@ -132,11 +132,12 @@ class Host:
         node_class = type(node)
         opened = self._opened[node_class]
         for delivery in inbox:
-            if (known := opened.get(delivery)) is None:
-                if (handler := node._handlers.get(wire.kind_of(delivery[3]))) is None:
+            sent = delivery[:4]  # with no measurements, the same tuple
+            if (known := opened.get(sent)) is None:
+                if (handler := node._handlers.get(wire.kind_of(sent[3]))) is None:
                     continue
-                known = opened[delivery] = getattr(node_class, handler[1]), handler[0]._decode(delivery)
-            known[0](node, known[1])
+                known = opened[sent] = getattr(node_class, handler[1]), handler[0]._decode(sent)
+            known[0](node, known[1] if sent is delivery else known[1]._measured(*delivery[4:6]))
 
     def _packets(self, node: Node) -> list[tuple[int | None, bytes]]:
         packets = []

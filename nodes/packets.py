@@ -14,7 +14,8 @@ from radio.wire import MAX_KIND
 
 Point = tuple[float, float]
 
-_DELIVERY = ("sender", "step", "round", "_payload", "rssi_dbm", "distance")  # as on the wire
+_DELIVERY = ("sender", "step", "round", "_payload")  # as on the wire
+_MEASURED = ("rssi_dbm", "distance")
 
 
 def _plain(value: object) -> object:
@@ -54,7 +55,7 @@ class Packet:
         cls.kind = kind
         cls.kind_name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
         cls._field_names = tuple(field.name for field in dataclasses.fields(cls))  # type: ignore[arg-type]
-        if taken := [name for name in cls._field_names if name in (*_DELIVERY, "kind")]:
+        if taken := [name for name in cls._field_names if name in (*_DELIVERY, "kind", *_MEASURED)]:
             raise ValueError(f"{cls.__name__} has a field {taken[0]}, which the radio sets; rename it")
         cls._length = 1 + len(cls._field_names)
         cls._received_names = ("kind", *cls._field_names, *_DELIVERY)
@@ -72,6 +73,12 @@ class Packet:
             )
         packet = cls.__new__(cls)
         packet.__dict__.update(zip(cls._received_names, values + delivery))  # noqa: B905, as `strict` is slow
+        return packet
+
+    def _measured(self, rssi_dbm: float | None, distance: float | None) -> Self:
+        """A copy, as one receiver's radio measured it."""
+        packet = self.__new__(type(self))
+        packet.__dict__.update(self.__dict__, rssi_dbm=rssi_dbm, distance=distance)
         return packet
 
 

@@ -14,12 +14,11 @@ from typing import Any
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
-from beacon import MobileBeacon
 from nodes import Node
 from nodes.host import describe_error
 from nodes.loading import NoSuchNode, load_class
 from orchestrator.catalog import built_in
-from orchestrator.catalog.entry import STANDARD_BEACON, Entry
+from orchestrator.catalog.entry import Entry
 from orchestrator.errors import InputError, suggestion
 from orchestrator.presets import DEFAULT_ALGORITHM, PRESETS
 from orchestrator.scenario import explain
@@ -132,17 +131,29 @@ def _users_algorithm(name: str, class_name: str) -> Algorithm:
         raise InputError(
             f"{node.__name__}.preset is {node.preset!r}. {suggestion(str(node.preset), PRESETS)}"
         )
-    names = {
-        "node": class_name,
-        "anchor": f"{class_name}.anchor_class" if node.anchor_class else class_name,
-        "beacon": f"{class_name}.beacon_class" if node.beacon_class else STANDARD_BEACON,
-    }
-    classes = {"node": node, "anchor": node.anchor_class or node, "beacon": node.beacon_class or MobileBeacon}
-    for role, found in classes.items():
-        if not (isinstance(found, type) and issubclass(found, Node)):
-            raise InputError(f"{node.__name__}.{role}_class does not extend nodes.Node.")
-    entry = Entry(name, "", class_name, node.preset, needs_beacon=node.beacon_class is not None)
+    base = _built_in_ancestor(node) or Entry(name, "", class_name, None)
+    names = {"node": class_name, "anchor": base.anchor or class_name, "beacon": base.beacon}
+    classes = {role: node if found == class_name else load_class(found) for role, found in names.items()}
+    for role, own in (("anchor", node.anchor_class), ("beacon", node.beacon_class)):
+        if own is not None:
+            if not (isinstance(own, type) and issubclass(own, Node)):
+                raise InputError(f"{node.__name__}.{role}_class does not extend nodes.Node.")
+            names[role], classes[role] = f"{class_name}.{role}_class", own
+    entry = dataclasses.replace(
+        base,
+        name=name,
+        node=class_name,
+        preset=node.preset or base.preset,
+        needs_beacon=base.needs_beacon or node.beacon_class is not None,
+    )
     return Algorithm(name, entry, names, classes)
+
+
+def _built_in_ancestor(node: type[Node]) -> Entry | None:
+    """Node code cannot import its anchors or its beacon, so a subclass gets them from the catalog."""
+    entries = {entry.node: entry for entry in built_in().values()}
+    lineage = (f"{ancestor.__module__}:{ancestor.__qualname__}" for ancestor in node.__mro__)
+    return next((entries[name] for name in lineage if name in entries), None)
 
 
 def _load(class_name: str) -> type[Node]:

@@ -123,3 +123,12 @@ def test_the_examples_run(tmp_path):
     mule = run_json("--algorithm", "collector.py:Sensor", "--nodes", 5, "--seed", 1, cwd=folder)
     assert 0 < mule["metrics"]["collected"] <= 5 * 9
     subprocess.run([sys.executable, "-m", "pytest", "-q", "test_flood.py"], cwd=folder, check=True)
+
+
+@pytest.mark.parametrize(("name", "module", "base"), [("mcl", "mcl", "Mcl"), ("sa-mbl", "sa_mbl", "SaMbl")])
+def test_a_subclass_of_a_built_in_algorithm_gets_its_anchors_beacon_and_preset(tmp_path, name, module, base):
+    write(tmp_path / "mine.py", f"from nodes.algorithms.{module} import {base}\nclass Mine({base}): pass\n")
+    options = ("--nodes", 20, "--steps", 10, "--seed", 1)
+    mine = run_json("--algorithm", "mine.py:Mine", *options, "--processes", 1, cwd=tmp_path)
+    assert mine["digest"] == run_json("--algorithm", name, *options, "--inline", cwd=tmp_path)["digest"]
+    assert mine["deliveries"]
