@@ -83,7 +83,7 @@ def run(
     on_screen = not (plain or as_json) and sys.stdout.isatty() and sys.stderr.isatty()
     with contextlib.ExitStack() as stack:
         if on_screen:
-            from orchestrator.dashboard import live_dashboard
+            from orchestrator.dashboard.live import live_dashboard
 
             observer = stack.enter_context(live_dashboard(controls))
         else:

@@ -4,6 +4,7 @@ import contextlib
 import math
 import shutil
 import signal
+import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from orchestrator.errors import InputError
+from orchestrator.text import printable
 
 if TYPE_CHECKING:
     from orchestrator.trace import Trace
@@ -57,10 +59,9 @@ def watch(
 
 def _wait_for_a_step(trace: "Trace") -> None:
     from orchestrator.dashboard.playback import is_going
-    from orchestrator.printing import say
 
     if not len(trace) and is_going(trace):
-        say(f"Waiting for the first step of {trace.path.parent}.")
+        print(printable(f"Waiting for the first step of {trace.path.parent}."), file=sys.stderr)
         while not len(trace) and is_going(trace):
             time.sleep(_WAIT_S)
             trace.refresh()

@@ -41,9 +41,15 @@ _KEYS = (
 class Source(Protocol):
     """A run, live or recorded."""
 
-    keys: Sequence[Key]  # the last is for quitting
     closed: bool
-    hurried: bool  # whether drawing takes time from it
+
+    @property
+    def keys(self) -> Sequence[Key]:
+        """The last is for quitting."""
+
+    @property
+    def hurried(self) -> bool:
+        """Whether drawing may take time from the run."""
 
     def changed(self) -> bool:
         """Whether there is anything new since the last view."""
@@ -93,8 +99,8 @@ class Board:
         if time.monotonic() > self._notice_until:
             choices.notice = ""
         self._follow_trends(view)
-        every_key = [*self.source.keys[:-1], *_KEYS, self.source.keys[-1]]
-        footer = keys.footer(whole.part(1), every_key) if with_keys else []
+        every_key = (*self.source.keys[:-1], *_KEYS, self.source.keys[-1])
+        footer = keys.footer(screen.width - 1, every_key) if with_keys else []
         body = whole.part(y=header.HEIGHT, height=screen.height - header.HEIGHT - len(footer))
         pages = layout.pages(body, view)
         choices.page %= len(pages)

@@ -21,10 +21,11 @@ class Panel:
     rows_wanted: Callable[[View], int] = lambda _: 3
     appetite: int = 0  # its share of spare rows
     rows_useful: Callable[[View], int] = lambda _: 0  # which it gets before those are shared
+    least_share: float = 0.0  # of its column
 
 
 _MAP = Panel("1", field_map.draw)
-_ERROR = Panel("2", error.draw, lambda _: 6, appetite=4)
+_ERROR = Panel("2", error.draw, lambda _: 6, appetite=4, least_share=0.36)
 _NODE = Panel("8", node.draw, lambda view: 8 if view.live else 4, appetite=3)
 _OTHERS = (
     Panel("3", traffic.draw, traffic.rows_wanted, appetite=2),
@@ -95,7 +96,7 @@ def _flow(panels: list[Panel], slots: list[Region], view: View) -> list[Page]:
         columns = [_Column(slot) for slot in slots]
         for panel in list(waiting):
             column = max(columns, key=lambda column: (not column.heights, column.spare))
-            height = panel.rows_wanted(view) + _BORDERS
+            height = max(panel.rows_wanted(view) + _BORDERS, int(column.region.height * panel.least_share))
             if height <= column.spare or not column.heights:
                 column.heights[panel] = min(height, column.spare)
                 waiting.remove(panel)

@@ -38,7 +38,6 @@ class Playback:
         Key("home end", "ends", "go to the start, or to the end and follow", always=False),
         Key("q", "quit", "close; the run is not disturbed"),
     )
-    hurried = False
 
     def __init__(self, trace: Trace, at: int | None = None, pace_s: float | None = None) -> None:
         self.closed = False
@@ -52,6 +51,10 @@ class Playback:
         self._paused = at is not None
         self._following = at is None and self._going
         self._step: float = self._last_step if self._following else min(at or 1, self._last_step)
+
+    @property
+    def hurried(self) -> bool:
+        return self._following
 
     def changed(self) -> bool:
         now, trace = time.monotonic(), self._trace

@@ -1,7 +1,7 @@
 """A grid of character cells, which panels write on.
 
-rich gives the styles, the colour depth and the widths of characters. Its own layouts take ten times as long a
-frame, which the run would pay for.
+rich gives the styles, the colour depth and the widths of characters. Cells are kept here, and not in rich's
+layouts, so that a frame costs the run little and only the rows that changed are sent.
 """
 
 import functools
@@ -16,7 +16,7 @@ from orchestrator.text import printable
 
 Span = tuple[str, Ink]
 
-_RUN = re.compile(rb"(.)\1*", re.DOTALL)
+_RUN = re.compile(b"|".join(re.escape(bytes((ink,))) + b"+" for ink in Ink))
 _LONGEST_TEXT = 1_000
 _NARROW = re.compile(r"[ -~·±…←-↓─-▲⠀-⣿]*")
 _SELECTORS = re.compile(r"[\ufe00-\ufe0f]")  # terminals disagree on the width that these give
@@ -60,8 +60,11 @@ class Screen:
 
     def runs(self, y: int) -> list[tuple[str, int]]:
         """A row, as stretches of text in one ink."""
-        cells = self.cells[y]
-        return [("".join(cells[run.start() : run.end()]), run[0][0]) for run in _RUN.finditer(self.inks[y])]
+        cells, inks = self.cells[y], self.inks[y]
+        spans = map(re.Match.span, _RUN.finditer(inks))
+        if len(text := "".join(cells)) == self.width and "" not in cells:
+            return [(text[start:end], inks[start]) for start, end in spans]
+        return [("".join(cells[start:end]), inks[start]) for start, end in spans]
 
     def __str__(self) -> str:
         return "\n".join("".join(row).rstrip() for row in self.cells)
@@ -84,7 +87,7 @@ class Region:
         return Region(self.screen, self.x + x, self.y + y, max(width, 0), max(height, 0))
 
     def measure(self, text: str) -> int:
-        return len(self._cells(text))
+        return len(text if text.isascii() and text.isprintable() else self._cells(text))
 
     def text(self, x: int, y: int, text: str, ink: Ink = Ink.PLAIN, limit: int = _LONGEST_TEXT) -> int:
         """Returns where it ends. What does not fit ends in an ellipsis."""

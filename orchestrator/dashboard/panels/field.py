@@ -105,7 +105,7 @@ class _Picture:
                 canvas.marks(self.truth[which], ink, char)
                 self.explain(order, char, char, ink, meaning)
         if (chosen := view.choices.device) is not None:
-            canvas.marks(self.estimates[[chosen]], Ink.KEY, "+")
+            canvas.marks(self.estimates[[chosen]], Ink.ALARM, "+")
             canvas.marks(self.truth[[chosen]], Ink.CHOSEN, "@")
         canvas.show()
 
@@ -173,21 +173,23 @@ class _Picture:
     def nodes(self, nodes: Bools, seen: Bools) -> None:
         canvas, screen = self.canvas, self.canvas.region.screen
         located = nodes & ~np.isnan(self.estimates[:, 0])
+        # The others recede behind a chosen node.
+        receding = self.view.choices.device is not None
+        line_ink = Ink.FAINT if receding else Ink.ORANGE
         if self.view.choices.error_lines and located.any():
-            self.lines(self.truth[located & seen], self.estimates[located & seen], Ink.ORANGE, ".")
-            self.explain(3, "⠒", ".", Ink.ORANGE, "error")
+            self.lines(self.truth[located & seen], self.estimates[located & seen], line_ink, ".")
+            self.explain(3, "⠒", ".", line_ink, "error")
         near = located & (abs(self.truth - self.estimates) < 2).all(axis=1)
-        for order, points, braille, char, ink, meaning in (
-            (1, self.estimates[located & ~near], "⠂", "+", Ink.BLUE, "estimate"),
-            (0, self.truth[nodes & ~near], "⠶", "o", Ink.PLAIN, "node"),
-            (2, self.truth[near], "⠶", "*", Ink.BLUE, "both"),
-        ):
+        layers = [(0, self.truth[nodes], "⠶", "o", Ink.PLAIN, "node")]
+        if located.any() and not receding:
+            layers.insert(0, (1, self.estimates[located & ~near], "⠂", "+", Ink.BLUE, "estimate"))
+            layers.append((2, self.truth[near], "⠶", "*", Ink.BLUE, "both"))
+        for order, points, braille, char, ink, meaning in layers:
             if screen.coloured:
-                canvas.dots(points, ink, char, big=order != 1)
+                canvas.dots(points, ink, char, big=braille == "⠶")
             else:  # only letters stand out from the lines
                 canvas.marks(points, Ink.BOLD, char)
-            if not order or located.any():
-                self.explain(order, braille if screen.coloured else char, char, ink, meaning)
+            self.explain(order, braille if screen.coloured else char, char, ink, meaning)
 
     def walls(self) -> None:
         if walls := self.view.info.walls:
@@ -210,9 +212,11 @@ class _Picture:
         elif not outline and not np.isnan(bounds[0]):
             outline = [canvas.ellipse(estimate, bounds[0] * self.scale)]
         if outline:
-            canvas.dots(outline[0], Ink.KEY, "=")
-            self.explain(-1, "⣏⣹", "=", Ink.KEY, "bound")
+            canvas.dots(outline[0], Ink.ORANGE, "=")
+            self.explain(-1, "⣏⣹", "=", Ink.ORANGE, "bound")
         if len(samples := _points(description.get("samples", ()), 2)):
-            canvas.dots(self.place(samples), Ink.BOLD, "%")
-            self.explain(-2, "⢕", "%", Ink.BOLD, "samples")
-        self.explain(-3, "@", "@", Ink.CHOSEN, "chosen")
+            canvas.dots(self.place(samples), Ink.KEY, "%")
+            self.explain(-2, "⢕", "%", Ink.KEY, "samples")
+        self.explain(-4, "@", "@", Ink.CHOSEN, "chosen")
+        if not np.isnan(estimate[0]):
+            self.explain(-3, "+", "+", Ink.ALARM, "estimate")

@@ -1,9 +1,10 @@
 """The keys: the main ones along the bottom, and all of them in a box."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from orchestrator.dashboard.screen import Region, Span
+from orchestrator.dashboard.screen import Region, Screen, Span
 from orchestrator.dashboard.theme import Ink
 from orchestrator.dashboard.view import Choices
 
@@ -15,7 +16,10 @@ class Key(NamedTuple):
     always: bool = True  # otherwise it is along the bottom only where there is room
 
 
-def footer(region: Region, keys: Sequence[Key]) -> list[list[Span]]:
+@functools.lru_cache(maxsize=1)
+def footer(width: int, keys: tuple[Key, ...]) -> list[list[Span]]:
+    region = Screen(width, 1).whole
+
     def lines(shown: Sequence[Key]) -> list[list[Span]]:
         return region.wrap([(key.name, Ink.KEY), (f" {key.word}", Ink.PLAIN)] for key in shown)
 

@@ -20,7 +20,7 @@ def rows_wanted(view: View) -> int:
 
 def draw(region: Region, view: View, key: str) -> None:
     now = view.now
-    inside = region.box("traffic", key, f"{number(now.row['bytes_sent'])} B this step")
+    inside = region.box("traffic", key, f"{number(now.row['bytes_sent'])} bytes this step")
     dropped = dict(zip(_CAUSES, now.traffic[_DROPS].sum(axis=1), strict=True))
     drops = [
         labelled(cause, number(count), Ink.ORANGE if count and cause != "range" else Ink.PLAIN)
