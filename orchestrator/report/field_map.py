@@ -90,10 +90,13 @@ def _draw_surroundings(axes: Axes, run: SavedRun) -> None:
         )
     if run.trails is not None:
         trails = list(run.trails.swapaxes(0, 1))
-        axes.add_collection(LineCollection(trails, colors=ORANGE, linewidths=0.7, alpha=0.6, label="trail"))
+        axes.add_collection(
+            LineCollection(trails, colors=ORANGE, linewidths=0.7, linestyles="--", label="trail")
+        )
     x, y, width, height = run.area
     off_centre = np.hypot(*(run.positions - (x + width / 2, y + height / 2)).T)
     around = np.lexsort((off_centre, run.roles != "beacon"))[0]  # a beacon, or else the most central device
     reach = Circle(run.positions[around], run.summary["range"], fill=False, color=PURPLE, linestyle=":")
     axes.add_artist(reach)  # as a patch, a range larger than the field would set the map's scale
     reach.set_in_layout(False)
+    axes.plot([], [], color=PURPLE, linestyle=":", linewidth=1.0, label="range")
