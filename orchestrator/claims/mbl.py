@@ -23,7 +23,16 @@ from orchestrator.claims.measures import (
     metric_curve,
     steady_error,
 )
-from orchestrator.claims.teng import FROM_REST, QUICK_NODES, STEPS, probed, seeds, square, teng_setup
+from orchestrator.claims.teng import (
+    FROM_REST,
+    QUICK_NODES,
+    STEPS,
+    probed,
+    seeds,
+    square,
+    stretched,
+    teng_setup,
+)
 from orchestrator.claims.verdicts import HIGHER, LOWER, NO_HIGHER, SAME, Range, about
 from orchestrator.sweep.task import Outcome
 
@@ -168,16 +177,20 @@ class _Experiments:
         errors = {
             setup.algorithm: {speed: steady_error(_speed(setup, speed)) for speed in own}
             for setup, own in (
-                (self.mbl, speeds),
+                (self.mbl, self.pick(speeds, (0.2, 1))),
                 (self.a_mbl, self.pick(speeds, (1,))),
-                (self.msl, self.pick(speeds, (1, 2))),
+                (self.msl, self.pick(speeds, (1,))),
                 (self.ado, speeds),
             )
         }
         mbl, a_mbl, msl, ado = errors.values()
+        always = {"max_speed": "2r", "min_speed_share": 1.0}
+        fast_mbl, fast_msl = (
+            steady_error(one.but("always at 2r", beacon=always)) for one in (self.mbl, self.msl)
+        )
         checks = [
             Check("A faster beacon makes ADO worse", ado[2] / ado[0.2], HIGHER),
-            Check("At 2r MBL degrades to MSL", mbl[2] / msl[2], SAME),
+            Check("At 2r MBL degrades to MSL", fast_mbl / fast_msl, SAME),
             Check("At 0.2r, 3,000 steps are too few", mbl[0.2] / mbl[1], HIGHER),
             Check("At some speeds A-MBL beats MSL", a_mbl[1] / msl[1], LOWER),
         ]
@@ -215,15 +228,9 @@ class _Experiments:
 
     def loss(self) -> Claim:
         times = self.pick(4, 2)
-        tables = {
-            "alpha_table": [[0, 0.1], [1500 * times, 0.01]],
-            "samples_table": [[0, 50], [2000 * times, 20]],
-        }
         ideal = (self.mbl, self.a_mbl)
-        lossy = [
-            setup.but(f"20% loss, {STEPS * times} steps", loss=0.2, steps=STEPS * times)
-            for setup in (self.mbl, self.a_mbl.but(algorithm=tables))
-        ]
+        longer = (self.mbl.but(f"{STEPS * times} steps", steps=STEPS * times), stretched(self.a_mbl, times))
+        lossy = [setup.but("20% loss", loss=0.2) for setup in longer]
         checks = [
             Check("Loss only delays the same accuracy", steady_error(slow) / steady_error(setup), NO_HIGHER)
             for slow, setup in zip(lossy, ideal, strict=True)

@@ -17,7 +17,16 @@ from orchestrator.claims.measures import (
     steady_error,
     step_curve,
 )
-from orchestrator.claims.teng import FROM_REST, QUICK_NODES, STEPS, probed, seeds, square, teng_setup
+from orchestrator.claims.teng import (
+    FROM_REST,
+    QUICK_NODES,
+    STEPS,
+    probed,
+    seeds,
+    square,
+    stretched,
+    teng_setup,
+)
 from orchestrator.claims.verdicts import HIGHER, LOWER, NO_LOWER, SAME, Range, printed
 
 _NODES = 80
@@ -49,7 +58,9 @@ _OBSERVATIONS = {106: 10, 208: 20, 500: 45, 1000: 91, 2000: 176, 3000: 260}  # T
 def paper(size: Size) -> Paper:
     experiments = _Experiments(size)
     claims = [claim.also(*size.pick([FROM_REST], [])) for claim in experiments]
-    nodes = size.pick(f"{_NODES} nodes", f"{QUICK_NODES} nodes ({_NODES} where neighbours matter)")
+    nodes = size.pick(
+        f"{_NODES} nodes", f"{QUICK_NODES} nodes ({_NODES} for Tables 2 and 3 and Figures 6 and 7)"
+    )
     return Paper(
         "sa-mbl", "Teng, Zheng and Dong (2009): SA-MBL", seeds(size), f"{nodes}, {STEPS:,} steps", claims
     )
@@ -137,12 +148,13 @@ class _Experiments:
         return Claim("sa-mbl.adapting", "Figure 4", checks, over_time(sud, nd))
 
     def adapting_models(self) -> Claim:
-        sud, nd = _model(self.a_mbl, "sud"), _model(self.a_mbl, "nd")
+        sud, nd = _model(self.a_mbl, "sud"), stretched(_model(self.a_mbl, "nd"), self.pick(4, 3))
         checks = [
             Check("A-MBL ends almost the same with ND", steady_error(nd) / steady_error(sud), SAME),
-            Check("With ND it needs more time", error(nd) / error(sud), HIGHER),
+            Check("With ND it needs more time", error(nd, 1, _EARLY) / error(sud, 1, _EARLY), HIGHER),
         ]
-        return Claim("sa-mbl.adapting-models", "Figure 5", checks, over_time(sud, nd))
+        note = "The paper gives no tables for ND, so they are SUD's, stretched with the run."
+        return Claim("sa-mbl.adapting-models", "Figure 5", checks, over_time(sud, nd), note)
 
     def _with_neighbors(self, interval: int) -> Setup:
         return self.dense.but(f"every {interval}", algorithm={"name": "neighbor-mbl", "interval": interval})

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
+from nodes.algorithms.a_mbl import AMbl
 from orchestrator.claims.claim import Reading, Size
 from orchestrator.claims.measures import Setup
 
@@ -25,6 +26,16 @@ def probed(setup: Setup, rows: Sequence[tuple[int, float, int]], note: str = "")
             "samples_table": [[step, samples] for step, _, samples in rows],
         },
     )
+
+
+def stretched(a_mbl: Setup, times: int) -> Setup:
+    """A-MBL with more time: its run, and each row of its tables, last this many times as long."""
+    usual = AMbl.Settings()
+    tables = {
+        name: [[step * times, value] for step, value in getattr(usual, name)]
+        for name in ("alpha_table", "samples_table")
+    }
+    return a_mbl.but(f"{STEPS * times} steps", algorithm=tables, steps=STEPS * times)
 
 
 def square(setup: Setup, side: float) -> Setup:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import radio
+from orchestrator.catalog import built_in
 from orchestrator.inputs import with_files
 from orchestrator.plan import Plan
 
@@ -82,7 +83,7 @@ def pack(plan: Plan) -> Task:
 
 def _installed_code(plan: Plan) -> str:
     paths = [word for word in plan.scenario.nodes.command or () if Path(word).is_absolute()]
-    if plan.algorithm.file is None and not plan.algorithm.entry.summary:  # only built-in ones have a summary
+    if plan.algorithm.file is None and plan.algorithm.name not in built_in():
         paths.append(inspect.getfile(plan.algorithm.classes["node"]))
     contents = [Path(path).read_bytes() for path in paths if Path(path).is_file()]
     return fingerprint(contents) if contents else ""

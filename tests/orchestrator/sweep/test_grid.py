@@ -80,3 +80,13 @@ def test_an_interval_misses_the_true_mean_one_time_in_twenty():
 
 def test_one_value_bounds_nothing():
     assert interval([2]) == (2, -math.inf, math.inf)
+
+
+def test_an_edited_plugin_makes_other_runs_even_if_it_extends_a_built_in(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    code = "from nodes.algorithms.mbl import Mbl\nclass Mine(Mbl):\n    version = {}\n"
+    keys = set()
+    for version in (1, 2):
+        (tmp_path / "edited_plugin.py").write_text(code.format(version))
+        keys.add(grid(algorithm="edited_plugin:Mine").cells[0].task.key)
+    assert len(keys) == 2
