@@ -10,7 +10,7 @@ import typer
 
 import radio
 from orchestrator.errors import InputError
-from orchestrator.text import printable
+from orchestrator.text import ascii_locale, printable
 
 # Each is the function of that name in the module of that name in orchestrator.commands.
 _COMMANDS = (
@@ -55,7 +55,8 @@ def main() -> None:
         os.environ.setdefault(threads, "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # a node's name in an ASCII locale
+            encoding = "ascii" if stream.isatty() and ascii_locale() else None
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")  # a node's name may not fit it
     arguments = sys.argv[1:] or ["--help"]
     try:
         status = _app(arguments)(arguments, prog_name="motefield", standalone_mode=False)

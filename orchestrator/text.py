@@ -1,6 +1,9 @@
 """Keeps a user's text from acting as anything else in a terminal or a spreadsheet."""
 
+import locale
+import os
 import re
+import sys
 
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
@@ -13,6 +16,14 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def ascii_locale() -> bool:
+    """Python writes UTF-8 even in the C locale, so a stream's encoding does not tell."""
+    coerced = (
+        sys.flags.utf8_mode and not os.environ.get("LC_ALL") and os.environ.get("LANG") in ("C", "POSIX")
+    )
+    return bool(coerced) or locale.getencoding() in ("ANSI_X3.4-1968", "US-ASCII")
 
 
 def spreadsheet_safe(text: str) -> str:

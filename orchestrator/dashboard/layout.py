@@ -21,7 +21,7 @@ class Panel:
     rows_wanted: Callable[[View], int] = lambda _: 3
     appetite: int = 0  # its share of spare rows
     rows_useful: Callable[[View], int] = lambda _: 0  # which it gets before those are shared
-    least_share: float = 0.0  # of its column
+    least_share: float = 0.0  # of its column, unless that costs a page
 
 
 _MAP = Panel("1", field_map.draw)
@@ -81,7 +81,8 @@ def pages(body: Region, view: View) -> list[Page]:
         fixed.append((_ERROR, side.part(height=side.height * 3 // 8)))
         side = side.part(y=side.height * 3 // 8)
     slots = [*_halves(side), *(_halves(below) if below.height else ())]
-    return [fixed + page for page in _flow(waiting, slots, view)]
+    roomy, tight = (_flow(waiting, slots, view, roomy) for roomy in (True, False))
+    return [fixed + page for page in min(roomy, tight, key=len)]
 
 
 def _halves(region: Region) -> list[Region]:
@@ -89,14 +90,16 @@ def _halves(region: Region) -> list[Region]:
     return [region.part(width=half), region.part(half)] if half >= _COLUMN_WIDTH else [region]
 
 
-def _flow(panels: list[Panel], slots: list[Region], view: View) -> list[Page]:
+def _flow(panels: list[Panel], slots: list[Region], view: View, roomy: bool = True) -> list[Page]:
     pages: list[Page] = []
     waiting = list(panels)
     while waiting:
         columns = [_Column(slot) for slot in slots]
         for panel in list(waiting):
             column = max(columns, key=lambda column: (not column.heights, column.spare))
-            height = max(panel.rows_wanted(view) + _BORDERS, int(column.region.height * panel.least_share))
+            height = max(
+                panel.rows_wanted(view) + _BORDERS, int(column.region.height * panel.least_share * roomy)
+            )
             if height <= column.spare or not column.heights:
                 column.heights[panel] = min(height, column.spare)
                 waiting.remove(panel)

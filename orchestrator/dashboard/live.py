@@ -45,6 +45,7 @@ def live_dashboard(controls: Controls) -> Iterator[Observer]:
 class _Watcher(Observer):
     def __init__(self, controls: Controls) -> None:
         self._controls = controls
+        self._first_pace_s = controls.pace_s
         self._thread = threading.Thread(target=self._draw, name="dashboard", daemon=True)
         self._progress = Progress()
         self._run: LiveRun | None = None
@@ -73,8 +74,14 @@ class _Watcher(Observer):
             self._run.closed = True
             if self._thread.ident is not None:
                 self._thread.join()
-            self._streams.restore()
-            self._controls.paused = False
+            self._let_go()
+
+    def _let_go(self) -> None:
+        """With no keys, nothing could undo a pause."""
+        assert self._run
+        self._run.closed = True
+        self._streams.restore()
+        self._controls.paused, self._controls.pace_s = False, self._first_pace_s
 
     def _draw(self) -> None:
         """Whatever goes wrong here, the run goes on."""
@@ -89,8 +96,7 @@ class _Watcher(Observer):
             traceback.print_exc()
             say("The dashboard failed. The run goes on without it.")
         finally:
-            self._streams.restore()
-            self._run.closed, self._controls.paused = True, False
+            self._let_go()
 
 
 class LiveRun:
@@ -253,7 +259,7 @@ class LiveRun:
             inbox = msgpack.unpackb(entry, strict_map_key=False)[1]
             packets = [
                 *((at, False, by, data) for by, at, _, data, *_ in inbox),
-                *((step, True, *p) for p in answer[1]),
+                *((step, True, to, data) for to, data in answer[1]),
             ]
             found[:0] = (
                 Heard(at, sent, peer, names.get(wire.kind_of(data), "?"), data)

@@ -12,6 +12,7 @@ if __name__ == "__main__":
     last = sys.stdin.buffer.read().splitlines()[-1:]
     if last and last[0]:
         sequence, characters, *flags = last[0].decode().split()
+        modes: list[int | list[int]] = [*map(int, flags), list(bytes.fromhex(characters))]
         with contextlib.suppress(OSError, termios.error):
-            termios.tcsetattr(1, termios.TCSANOW, [*map(int, flags), list(bytes.fromhex(characters))])
+            termios.tcsetattr(1, termios.TCSANOW, modes)
             os.write(1, bytes.fromhex(sequence))

@@ -3,7 +3,6 @@
 import codecs
 import contextlib
 import fcntl
-import locale
 import os
 import re
 import select
@@ -20,6 +19,7 @@ from rich.console import COLOR_SYSTEMS, Console
 
 from orchestrator.dashboard.screen import Screen
 from orchestrator.dashboard.theme import COLOURLESS, STYLES, Ink
+from orchestrator.text import ascii_locale
 
 # The alternate screen, with no cursor and no wrapping; and back.
 _ENTER = b"\x1b[?1049h\x1b[?25l\x1b[?7l"
@@ -50,13 +50,8 @@ _INPUT_FLAGS, _LOCAL_FLAGS, _CHARACTERS = 0, 3, 6
 
 
 def ascii_only() -> bool:
-    """Python writes UTF-8 even in the C locale, so the stream's encoding alone does not tell."""
-    asked_for_c = (
-        sys.flags.utf8_mode and not os.environ.get("LC_ALL") and os.environ.get("LANG") in ("C", "POSIX")
-    )
-    encodings = locale.getencoding(), getattr(sys.__stdout__, "encoding", "ascii")
     has_no_braille = os.environ.get("TERM") == "linux"
-    return bool(asked_for_c) or has_no_braille or any("utf" not in name.lower() for name in encodings)
+    return has_no_braille or ascii_locale() or "utf" not in getattr(sys.__stdout__, "encoding", "").lower()
 
 
 def _in_foreground(descriptor: int) -> bool:

@@ -12,18 +12,17 @@ class Ink(IntEnum):
     BLUE = 3
     ORANGE = 4
     PINK = 5
-    TEAL = 6
-    KEY = 7
-    ALARM = 8
-    BEACON = 9
-    CHOSEN = 10
-    BADGE = 11
-    ALARM_BADGE = 12
+    KEY = 6
+    ALARM = 7
+    BEACON = 8
+    CHOSEN = 9
+    BADGE = 10
+    ALARM_BADGE = 11
 
 
-# Okabe and Ito's hues, as the xterm colours that keep a contrast of 3 on both black and white. No background
-# is painted, so the terminal's own shows. Colour never carries a meaning alone: a shape or a word does too.
-_GREY, _BLUE, _ORANGE, _PINK, _TEAL = (f"color({number})" for number in (244, 33, 166, 169, 30))
+# These xterm colours keep a contrast of 3 on both black and white, and stay apart for each kind of colour
+# blindness. No background is painted, so the terminal's own shows.
+_GREY, _BLUE, _ORANGE, _PINK = (f"color({number})" for number in (244, 33, 166, 163))
 STYLES = {
     Ink.PLAIN: Style(),
     Ink.BOLD: Style(bold=True),
@@ -31,7 +30,6 @@ STYLES = {
     Ink.BLUE: Style(color=_BLUE),
     Ink.ORANGE: Style(color=_ORANGE),
     Ink.PINK: Style(color=_PINK),
-    Ink.TEAL: Style(color=_TEAL),
     Ink.KEY: Style(color=_BLUE, bold=True),
     Ink.ALARM: Style(color=_ORANGE, bold=True),
     Ink.BEACON: Style(color=_PINK, bold=True, reverse=True),

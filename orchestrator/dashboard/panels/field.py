@@ -149,8 +149,8 @@ class _Picture:
         pairs = np.unique(links.min(axis=1) * len(seen) + links.max(axis=1))
         ones, others = np.divmod(pairs, len(seen))
         shown = seen[ones] | seen[others]
-        self.lines(self.truth[ones[shown]], self.truth[others[shown]], Ink.TEAL, "'", spacing=2)
-        self.explain(9, "⠂", "'", Ink.TEAL, "link")
+        self.lines(self.truth[ones[shown]], self.truth[others[shown]], Ink.PINK, "'", spacing=2)
+        self.explain(9, "⠂⠂", "'", Ink.PINK, "link")
 
     def beacons(self, beacons: Bools) -> None:
         canvas, view = self.canvas, self.view

@@ -85,7 +85,7 @@ def _packet(view: View, packet: Heard) -> list[Span]:
         fields = packet.payload[:32].hex()
     return [
         (f"{packet.step:,} ", Ink.FAINT),
-        (f"→ {peer} ", Ink.ORANGE) if packet.sent else (f"← {peer} ", Ink.TEAL),
+        (f"→ {peer} ", Ink.ORANGE) if packet.sent else (f"← {peer} ", Ink.BLUE),
         (packet.kind, Ink.PLAIN),
         (f" {len(packet.payload)} B {fields}", Ink.FAINT),
     ]

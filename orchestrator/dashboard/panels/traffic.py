@@ -41,7 +41,7 @@ def draw(region: Region, view: View, key: str) -> None:
     end = table(inside, ("kind", "sent", "bytes", "heard"), rows) + 2
     if inside.width - end >= 4:
         for y, (_, figures) in enumerate(kinds, start=1):
-            inside.line(y, meter(figures[1] / max(counts[:, 1].sum(), 1), inside.width - end, Ink.TEAL), end)
+            inside.line(y, meter(figures[1] / max(counts[:, 1].sum(), 1), inside.width - end, Ink.BLUE), end)
     chart = inside.part(y=inside.lines(1 + len(kinds), drop_lines))
     if chart.height >= 2 and chart.width:
         _bytes_a_step(chart.part(y=int(chart.height > 4)), view)
@@ -54,4 +54,4 @@ def _bytes_a_step(region: Region, view: View) -> None:
     values = np.interp(steps, means[:, 0], means[:, HISTORY.index("bytes_sent")])
     region.text(0, 0, "bytes a step, so far", Ink.FAINT)
     region.right(0, f" top {number(values.max())}", Ink.FAINT)
-    bars(region.part(y=1), values, Ink.TEAL)
+    bars(region.part(y=1), values, Ink.BLUE)
