@@ -32,6 +32,31 @@ def _is_built_in(node_class: type[Node]) -> bool:
     return node_class.__module__.partition(".")[0] in ("nodes", "beacon")
 
 
+class _Mailroom:
+    """Hands deliveries to the handlers of one class."""
+
+    def __init__(self, node_class: type[Node]) -> None:
+        self.readers = {
+            kind: (getattr(node_class, name), packet._decode)
+            for kind, (packet, name, _) in node_class._handlers.items()
+        }
+        self.opened: dict[Any, tuple[Any, Packet]] = {}  # so that all who hear a broadcast share its decoding
+
+    def deliver(self, node: Node, inbox: Any, shared: bool) -> None:
+        opened, readers = self.opened, self.readers
+        for delivery in inbox:
+            sent = delivery if len(delivery) == 4 else delivery[:4]
+            if shared and (known := opened.get(sent)):
+                handle, packet = known
+            elif reader := readers.get(wire.kind_of(sent[3])):
+                handle, packet = reader[0], reader[1](sent)
+                if shared:
+                    opened[sent] = handle, packet
+            else:
+                continue
+            handle(node, packet if sent is delivery else packet._measured(*delivery[4:6]))
+
+
 class Host:
     """`classes` gives the code for each role. `running[0]` always holds the id of the node at work."""
 
@@ -45,8 +70,7 @@ class Host:
         self._encode = _Encoder()
         self._pack = msgpack.Packer(default=_plain, buf_size=4096).pack
         self._last: tuple[int, bytes] = (-1, b"")
-        # Each delivery's handler and packet, so that a broadcast is decoded once for all who hear it here.
-        self._opened: dict[type[Node], dict[Any, tuple[Any, Packet]]] = {c: {} for c in classes.values()}
+        self._mailrooms = {node_class: _Mailroom(node_class) for node_class in classes.values()}
         self._seeds_globals = not all(map(_is_built_in, classes.values()))
 
     def handle(self, message: bytes) -> bytes | None:
@@ -72,8 +96,9 @@ class Host:
             return wire.encode(("error", sequence, self.running[0], text.encode(errors="replace").decode()))
         finally:
             self.running[0] = NOBODY
-            for opened in self._opened.values():
-                opened.clear()
+            if len(self.nodes) > 1:
+                for mailroom in self._mailrooms.values():
+                    mailroom.opened.clear()
         head = self._pack(("answer", sequence, None))[:-1]  # all but the last, which the answers replace
         return b"".join((head, wire.array_header(len(answers)), *answers))
 
@@ -96,7 +121,7 @@ class Host:
         if boots:
             node.on_start()
         if inbox:
-            self._deliver(node, inbox)
+            self._mailrooms[type(node)].deliver(node, inbox, len(self.nodes) > 1)
 
         steps = type(node).on_step is not Node.on_step
         if steps and not round:
@@ -127,17 +152,6 @@ class Host:
         waking = {kind for kind, (_, _, hold) in node._handlers.items() if not hold}
         node._telemetry = {"hold": [kind for kind in range(wire.MAX_KIND + 1) if kind not in waking]}
         return node
-
-    def _deliver(self, node: Node, inbox: Any) -> None:
-        node_class = type(node)
-        opened = self._opened[node_class]
-        for delivery in inbox:
-            sent = delivery[:4]  # with no measurements, the same tuple
-            if (known := opened.get(sent)) is None:
-                if (handler := node._handlers.get(wire.kind_of(sent[3]))) is None:
-                    continue
-                known = opened[sent] = getattr(node_class, handler[1]), handler[0]._decode(sent)
-            known[0](node, known[1] if sent is delivery else known[1]._measured(*delivery[4:6]))
 
     def _packets(self, node: Node) -> list[tuple[int | None, bytes]]:
         packets = []

@@ -7,15 +7,15 @@ from operator import attrgetter
 from types import MappingProxyType
 from typing import Any, ClassVar, Self, dataclass_transform
 
-import msgpack
 import numpy as np
+from msgpack import Packer, unpackb
 
 from radio.wire import MAX_KIND
 
 Point = tuple[float, float]
 
-_DELIVERY = ("sender", "step", "round", "_payload")  # as on the wire
-_MEASURED = ("rssi_dbm", "distance")
+_ENVELOPE = ("kind", "sender", "step", "round", "rssi_dbm", "distance")
+_new = object.__new__
 
 
 def _plain(value: object) -> object:
@@ -36,9 +36,7 @@ class Packet:
 
     kind: ClassVar[int]
     kind_name: ClassVar[str]
-    _field_names: ClassVar[tuple[str, ...]]
-    _received_names: ClassVar[tuple[str, ...]]
-    _length: ClassVar[int]
+    _places: ClassVar[tuple[tuple[int, str], ...]]  # of each field, in the array
     _values: ClassVar[Any]
 
     # The receiving radio stamps these; they cost no payload.
@@ -54,30 +52,31 @@ class Packet:
         dataclasses.dataclass(frozen=True)(cls)
         cls.kind = kind
         cls.kind_name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
-        cls._field_names = tuple(field.name for field in dataclasses.fields(cls))  # type: ignore[arg-type]
-        if taken := [name for name in cls._field_names if name in (*_DELIVERY, "kind", *_MEASURED)]:
+        names = [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
+        if taken := [name for name in names if name in _ENVELOPE]:
             raise ValueError(f"{cls.__name__} has a field {taken[0]}, which the radio sets; rename it")
-        cls._length = 1 + len(cls._field_names)
-        cls._received_names = ("kind", *cls._field_names, *_DELIVERY)
-        cls._values = attrgetter("kind", *cls._field_names) if cls._field_names else None
+        cls._places = tuple(enumerate(names, start=1))
+        cls._values = attrgetter("kind", *names) if names else None
 
     @classmethod
     def _decode(cls, delivery: tuple[Any, ...]) -> Self:
-        values = msgpack.unpackb(
-            delivery[3], use_list=False, strict_map_key=False, object_hook=MappingProxyType
-        )
-        if len(values) != cls._length:
+        packet = _new(cls)
+        fields = packet.__dict__
+        fields["sender"], fields["step"], fields["round"], payload = delivery
+        values = unpackb(payload, use_list=False, strict_map_key=False, object_hook=MappingProxyType)
+        places = cls._places
+        if len(values) != len(places) + 1:
             raise ValueError(
-                f"node {delivery[0]} sent kind {cls.kind} with {len(values) - 1} fields, "
-                f"and {cls.__name__} has {len(cls._field_names)}"
+                f"node {packet.sender} sent kind {cls.kind} with {len(values) - 1} fields, "
+                f"and {cls.__name__} has {len(places)}"
             )
-        packet = cls.__new__(cls)
-        packet.__dict__.update(zip(cls._received_names, values + delivery))  # noqa: B905, as `strict` is slow
+        for place, name in places:  # twice as fast as update(zip(...))
+            fields[name] = values[place]
         return packet
 
     def _measured(self, rssi_dbm: float | None, distance: float | None) -> Self:
         """A copy, as one receiver's radio measured it."""
-        packet = self.__new__(type(self))
+        packet = _new(type(self))
         packet.__dict__.update(self.__dict__, rssi_dbm=rssi_dbm, distance=distance)
         return packet
 
@@ -86,7 +85,7 @@ class _Encoder:
     """Turns packets into payloads. Not for sharing between threads."""
 
     def __init__(self) -> None:
-        self._pack = msgpack.Packer(use_single_float=True, default=_plain, buf_size=4096).pack
+        self._pack = Packer(use_single_float=True, default=_plain, buf_size=4096).pack
 
     def __call__(self, packet: Packet) -> bytes:
         values = type(packet)._values

@@ -25,6 +25,7 @@ ENV_CURVE = ("MOTEFIELD_SERVER_KEY", "MOTEFIELD_PUBLIC_KEY", "MOTEFIELD_SECRET_K
 GC_THRESHOLD = 50_000  # for whoever decodes messages: a round makes many short-lived tuples and no cycles
 
 NIL = b"\xc0"
+_HEADER_BYTES = dict.fromkeys(range(0x91, 0xA0), 1) | {0xDC: 3, 0xDD: 5}  # of an array, by its first byte
 
 
 class WireError(Exception):
@@ -69,8 +70,8 @@ def wake(sequence: int, step: int, round: int, entries: list[bytes]) -> bytes:
 
 def kind_of(payload: bytes) -> int:
     """The kind that a packet starts with, or -1 if it is not an array that starts with one."""
-    if len(payload) < 2:
+    try:
+        kind = payload[_HEADER_BYTES[payload[0]]]
+    except LookupError:
         return -1
-    first = payload[0]
-    at = 1 if 0x90 < first <= 0x9F else 3 if first == 0xDC else 5 if first == 0xDD else len(payload)
-    return payload[at] if at < len(payload) and payload[at] <= MAX_KIND else -1
+    return kind if kind <= MAX_KIND else -1
