@@ -17,7 +17,7 @@ from pseudo_terminal import PseudoTerminal
 
 from support import MOTEFIELD
 
-SIZE = 150, 42
+SIZE = 164, 46
 CELL = WIDTH, HEIGHT = 24, 48  # twice the final size
 MARGIN = 32
 FONTS = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
@@ -84,7 +84,7 @@ def main():
         terminal.press("/40\r", "k", "\x1b")
         run_to(200)
         terminal.press("/40\r", "r", "\x1b")
-        run_to(480)
+        run_to(585)
         paint(terminal.screen).save(Path(__file__).with_name("dashboard.png"), optimize=True)
         terminal.press("q")
         terminal.wait()

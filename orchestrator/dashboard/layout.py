@@ -1,17 +1,23 @@
 """Shares the screen out: the map as large as it can be, and the other panels beside and below it."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from orchestrator.dashboard.panels import algorithm, error, events, hosts, node, traffic, worst
 from orchestrator.dashboard.panels import field as field_map
 from orchestrator.dashboard.screen import Region
 from orchestrator.dashboard.view import View
+from radio.spec import NODE
 
-_COLUMN_WIDTH = 40
-_MAP_SHARE = 0.58  # of the width, at most
+_COLUMN_WIDTH = 39
+_MAP_SHARE = 0.58  # of the width, or of the height, at most
 _SMALLEST_MAP = 36, 12
+_FEWEST_ROWS_BELOW = 8
 _BORDERS = 2
+_STEPS_FOR_A_FIRST_ESTIMATE = 100
 
 
 @dataclass(frozen=True)
@@ -27,14 +33,12 @@ class Panel:
 _MAP = Panel("1", field_map.draw)
 _ERROR = Panel("2", error.draw, lambda _: 6, appetite=4, least_share=0.36)
 _NODE = Panel("8", node.draw, lambda view: 8 if view.live else 4, appetite=3)
-_OTHERS = (
-    Panel("3", traffic.draw, traffic.rows_wanted, appetite=2),
-    Panel("4", algorithm.draw, algorithm.rows_wanted, rows_useful=lambda view: len(view.trends)),
-    Panel("5", worst.draw, lambda _: 4, appetite=2),
-    Panel("6", hosts.draw, hosts.rows_wanted, rows_useful=lambda view: min(2 + len(view.now.hosts), 12)),
-    Panel("7", events.draw, appetite=2),
-)
-PANELS = {panel.key: panel for panel in (_MAP, _ERROR, *_OTHERS, _NODE)}
+_TRAFFIC = Panel("3", traffic.draw, traffic.rows_wanted, appetite=2)
+_ALGORITHM = Panel("4", algorithm.draw, algorithm.rows_wanted, rows_useful=lambda view: len(view.trends))
+_WORST = Panel("5", worst.draw, lambda _: 4, appetite=2)
+_HOSTS = Panel("6", hosts.draw, hosts.rows_wanted, rows_useful=lambda view: min(2 + len(view.now.hosts), 12))
+_EVENTS = Panel("7", events.draw, appetite=2)
+PANELS = {panel.key: panel for panel in (_MAP, _ERROR, _TRAFFIC, _ALGORITHM, _WORST, _HOSTS, _EVENTS, _NODE)}
 
 Page = list[tuple[Panel, Region]]
 
@@ -65,29 +69,53 @@ def pages(body: Region, view: View) -> list[Page]:
     """The panels that do not fit go on further pages."""
     if view.choices.enlarged:
         return [[(PANELS[view.choices.enlarged], body)]]
-    waiting = [*[_NODE] * (view.choices.device is not None), _ERROR, *_OTHERS]
+    waiting = [_ERROR, _TRAFFIC, _ALGORITHM, _WORST, _HOSTS, _EVENTS]
+    if not _localizes(view):
+        waiting = [_TRAFFIC, _ALGORITHM, _HOSTS, _EVENTS]
+    chart = waiting[0]
+    if view.choices.device is not None:
+        waiting.insert(0, _NODE)
     if body.width < _COLUMN_WIDTH + _SMALLEST_MAP[0]:
         return [[(_MAP, body)], *_flow(waiting, [body], view)]
 
-    widest = min(body.width - _COLUMN_WIDTH, round(body.width * _MAP_SHARE))
-    width, height = field_map.size_wanted(view, widest, body.height, body.screen.cell_aspect)
-    width, height = max(width, _SMALLEST_MAP[0]), max(height, _SMALLEST_MAP[1])
-    if body.height - height < 7 or width < _COLUMN_WIDTH:
-        height = body.height
+    width, height = _map_size(body, view)
     fixed: Page = [(_MAP, body.part(0, 0, width, height))]
     side, below = body.part(width), body.part(0, height, width)
-    if side.width >= 2 * _COLUMN_WIDTH and side.height >= 24:
-        waiting.remove(_ERROR)
-        fixed.append((_ERROR, side.part(height=side.height * 3 // 8)))
+    if len(_columns(side)) > 1 and side.height >= 24:
+        waiting.remove(chart)
+        fixed.append((chart, side.part(height=side.height * 3 // 8)))
         side = side.part(y=side.height * 3 // 8)
-    slots = [*_halves(side), *(_halves(below) if below.height else ())]
+    slots = [*_columns(side), *_columns(below)]
     roomy, tight = (_flow(waiting, slots, view, roomy) for roomy in (True, False))
     return [fixed + page for page in min(roomy, tight, key=len)]
 
 
-def _halves(region: Region) -> list[Region]:
-    half = region.width // 2
-    return [region.part(width=half), region.part(half)] if half >= _COLUMN_WIDTH else [region]
+def _localizes(view: View) -> bool:
+    """A protocol that makes no estimates leaves its room to the other panels."""
+    nodes = np.count_nonzero(view.info.roles == NODE)
+    may_yet = nodes < len(view.info.roles) and view.now.step < _STEPS_FOR_A_FIRST_ESTIMATE
+    return bool(may_yet or view.now.row["unlocalized"] < nodes)
+
+
+def _map_size(body: Region, view: View) -> tuple[int, int]:
+    """Beside the other panels, or above them if the field is long and comes out larger that way."""
+    aspect = body.screen.cell_aspect
+    widest = min(body.width - _COLUMN_WIDTH, round(body.width * _MAP_SHARE))
+    width, height = field_map.size_wanted(view, widest, body.height, aspect)
+    wide, low = field_map.size_wanted(view, body.width, round(body.height * _MAP_SHARE), aspect)
+    if wide > 1.25 * width and body.height - max(low, _SMALLEST_MAP[1]) >= _FEWEST_ROWS_BELOW:
+        return body.width, max(low, _SMALLEST_MAP[1])
+    width, height = max(width, _SMALLEST_MAP[0]), max(height, _SMALLEST_MAP[1])
+    room_below = body.height - height >= _FEWEST_ROWS_BELOW and width >= _COLUMN_WIDTH
+    return width, height if room_below else body.height
+
+
+def _columns(region: Region) -> list[Region]:
+    if not (region.width and region.height):
+        return []
+    count = 3 if region.width >= 4 * _COLUMN_WIDTH else 2 if region.width >= 2 * _COLUMN_WIDTH else 1
+    edges = [region.width * place // count for place in range(count + 1)]
+    return [region.part(left, 0, right - left) for left, right in itertools.pairwise(edges)]
 
 
 def _flow(panels: list[Panel], slots: list[Region], view: View, roomy: bool = True) -> list[Page]:
@@ -106,6 +134,6 @@ def _flow(panels: list[Panel], slots: list[Region], view: View, roomy: bool = Tr
         repeats = (panel for panel in panels if all(panel not in column.heights for column in columns))
         for column in columns:
             if not column.heights:
-                column.heights[next(repeats)] = column.spare
+                column.heights[next(repeats, _EVENTS)] = column.spare
         pages.append([placed for column in columns for placed in column.filled(view)])
     return pages

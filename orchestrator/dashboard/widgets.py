@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from orchestrator.dashboard.canvas import Canvas
 from orchestrator.dashboard.screen import Region, Span
 from orchestrator.dashboard.theme import Ink
 from radio.spec import Floats
@@ -68,6 +69,18 @@ def bars(region: Region, values: Floats, ink: Ink) -> None:
     for y in range(region.height):
         levels = np.clip(eighths - 8 * (region.height - 1 - y), 0, 8).tolist()
         region.text(0, y, "".join([_LEVELS[level] for level in levels]), ink)
+
+
+def curve(region: Region, values: Floats, ink: Ink) -> None:
+    """Like `bars`, where those would make a slab."""
+    canvas = Canvas(region)
+    right, bottom = canvas.size - 1
+    points = np.column_stack(
+        (np.linspace(0, right, len(values)), bottom * (1 - values / (values.max() or 1)))
+    )
+    canvas.dots(canvas.path(np.array([(0, bottom), (right, bottom)]), spacing=2), Ink.FAINT, "_")
+    canvas.dots(canvas.path(points + 0.5), ink, "*")
+    canvas.show()
 
 
 def table(region: Region, heads: Sequence[str], rows: Sequence[Sequence[Span]]) -> int:

@@ -5,11 +5,12 @@ import numpy as np
 from orchestrator.dashboard.screen import Region
 from orchestrator.dashboard.theme import Ink
 from orchestrator.dashboard.view import HISTORY, View
-from orchestrator.dashboard.widgets import bars, bucket_means, labelled, meter, number, table
+from orchestrator.dashboard.widgets import bars, bucket_means, curve, labelled, meter, number, table
 from radio.ledger import COLUMN
 
 _SHOWN = [COLUMN[name] for name in ("packets_sent", "bytes_sent", "packets_received")]
 _CAUSES = ("range", "loss", "collision", "fault")
+_MOST_ROWS_OF_BARS = 6
 _DROPS = [COLUMN[f"dropped_{cause}"] for cause in _CAUSES]
 
 
@@ -54,4 +55,5 @@ def _bytes_a_step(region: Region, view: View) -> None:
     values = np.interp(steps, means[:, 0], means[:, HISTORY.index("bytes_sent")])
     region.text(0, 0, "bytes a step, so far", Ink.FAINT)
     region.right(0, f" top {number(values.max())}", Ink.FAINT)
-    bars(region.part(y=1), values, Ink.BLUE)
+    chart = bars if region.height <= _MOST_ROWS_OF_BARS else curve
+    chart(region.part(y=1), values, Ink.BLUE)

@@ -74,6 +74,13 @@ def test_the_map_keeps_true_proportions_with_y_up(tmp_path, cell_aspect):
     assert (far_right[0] - origin[0]) / (origin[1] - top_left[1]) == pytest.approx(3 * cell_aspect, rel=0.05)
 
 
+def test_a_long_field_goes_across_the_top_and_a_protocol_has_no_error_panels(tmp_path):
+    positions = positions_file(tmp_path, [(0, 0), (5, 0), (600, 100)])
+    text = shown(Recording(algorithm="hello", positions=positions, range=10, steps=3).board())
+    assert re.findall(r"╭ \d (\w+)", text.splitlines()[2]) == ["map"]
+    assert sorted(re.findall(r"╭ \d (\w+)", text)) == ["algorithm", "events", "hosts", "map", "traffic"]
+
+
 def test_ten_thousand_nodes_show_as_density(tmp_path):
     generator = np.random.default_rng(1)
     points = np.vstack((generator.uniform(0, 1000, (5000, 2)), generator.uniform(0, 400, (5000, 2))))
