@@ -65,6 +65,8 @@ class Lattice:
 
         anchors = links.variances == 0
         trust = np.where(anchors, 0, 1 / (1 + (links.variances / _VAGUE_VARIANCE) ** 4))
+        # Shadowed links disagree with any map, and a crowd of them would slowly drag it off the anchors.
+        trust /= 1 + self.learner.channel.shadowing**2 * trust.sum()
         if not anchors[surest] and (last is None or links.variances[surest] < last.variance):
             trust[surest] = 1  # however vague, it is all that bounds this node, and is no echo of it
 

@@ -101,7 +101,10 @@ def check_range(position: complex, anchors: Links) -> RangeCheck:
     logs = np.log(fits + _LEAST_FIT).sum(axis=0).reshape(len(_OCTAVES), len(_SHADOWINGS), len(_DOIS), -1)
     shares = _shares(logs + _LOG_PRIOR).sum(axis=(1, 2, 3))
     stated = float(shares[_OCTAVES == 0].sum())
-    return RangeCheck(float((shares * _OCTAVES).sum()), -math.log(stated * len(_OCTAVES) + 1e-9))
+    octaves = float((shares * _OCTAVES).sum())
+    # Where the links leave a choice, it leans to the stated range.
+    lean = math.sqrt((shares * (_OCTAVES - octaves) ** 2).sum()) / 2
+    return RangeCheck(octaves - min(max(octaves, -lean), lean), -math.log(stated * len(_OCTAVES) + 1e-9))
 
 
 def true_range(checks: Collection[RangeCheck]) -> float:

@@ -1,8 +1,8 @@
 import math
 
 import pytest
-
 from lone_node import LoneNode
+
 from nodes.algorithms.coop_mcl import CoopMcl, OwnBelief, RelayedBeliefs
 from nodes.coop.beliefs import Belief, RangeCheck, fix_record, range_checks
 from orchestrator import Scenario, run
