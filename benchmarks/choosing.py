@@ -123,7 +123,7 @@ def print_deployment(folder: Path, deployment: Deployment) -> None:
             world = {**deployment.keys, "radio": radio}
             contenders = [it for it in deployment.contenders if channel in it.channels]
             if contenders and channel in PLAIN:  # the limit takes each packet's range as drawn afresh
-                seeds = contenders[0].seeds
+                seeds = SEEDS if has_beacon else FEW_SEEDS
                 least = (beacon_limit if has_beacon else neighbour_limit)(folder, world, seeds)
                 row = [channel, "*the limit*", str(len(seeds)), *(f"{it:#.2g}" for it in least)]
                 yield row + [""] * (len(heads) - len(row))

@@ -29,7 +29,7 @@ _NEVER = 1e-9  # in place of a probability of 0
 
 _PACKETS = 2  # that a device sends a step, as under coop-mcl
 _JUDGED = 24  # nodes of each seed, among anchors
-_SAMPLES = 3000
+_SAMPLES = 10_000
 _LEAD_STEPS = 15  # before the last fifth, in which a filter forgets how it began
 
 Floats = NDArray[np.float64]
@@ -116,10 +116,10 @@ def track(
         means.append(samples.mean())
 
         # Resampling thins out the goals, so they are stirred, and a few are drawn afresh.
-        offsets = (goals - samples) * np.exp(rng.normal(0, 0.04, 2 * _SAMPLES).view(np.complex128))
+        offsets = (goals - samples) * np.exp(rng.normal(0, 0.06, 2 * _SAMPLES).view(np.complex128))
         goals, drive = samples + offsets, rng.random(_SAMPLES) * speed
         samples = samples + offsets * np.minimum(drive / (abs(offsets) + 1e-12), 1)
-        fresh = (abs(offsets) <= drive) | (rng.random(_SAMPLES) < 0.02)
+        fresh = (abs(offsets) <= drive) | (rng.random(_SAMPLES) < 0.04)
         goals[fresh] = anywhere(int(fresh.sum()))
     return np.array(means)
 
