@@ -23,11 +23,14 @@ _DASK = str(Path(sys.executable).with_name("dask"))
 _ENVIRONMENT = {
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "10s",
     "OPENBLAS_NUM_THREADS": "1",
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
 }
 # A host has its own name, and cannot see the user's files.
 _ON_A_HOST = 'hostname "$1" && mount -t tmpfs none "$2" && shift 2 && exec "$@"'
+# Its input ends with the tests, even if those are killed outright.
+_JANITOR = 'read _; for name; do ip netns pids "$name" | xargs -r kill -KILL; ip netns delete "$name"; done'
 
 
 def _ip(*arguments):
@@ -100,17 +103,19 @@ class Lab:
         self.workers = {}
         self._scheduler = None
         self._prefix = f"motefield-{secrets.token_hex(4)}"
-        self._made = []
         self._started = []
 
     def __enter__(self):
         with contextlib.ExitStack() as undo:
+            names = map(self._namespace, IPS)
+            self._janitor = subprocess.Popen(
+                ["sh", "-c", _JANITOR, "sh", *names], stdin=subprocess.PIPE, start_new_session=True
+            )
             undo.callback(self.__exit__)
             self.home.mkdir()
             self.shared.mkdir()
             for name in IPS:
                 _ip("netns", "add", self._namespace(name))
-                self._made.append(name)
                 self.ip(name, "link set lo up")
             self.ip("hub", "link add eth0 type bridge")
             for host in HOSTS:
@@ -123,10 +128,9 @@ class Lab:
         return self
 
     def __exit__(self, *_):
-        with contextlib.ExitStack() as undo:
-            for name in self._made:
-                undo.callback(_ip, "netns", "delete", self._namespace(name))
-                undo.callback(self.kill, name)
+        self._janitor.communicate()
+        for started in self._started:
+            started.process.wait(60)
 
     def _namespace(self, name):
         return f"{self._prefix}-{name}"
@@ -159,12 +163,13 @@ class Lab:
 
     def processes(self, name, module=None):
         """Everything in the namespace was started by these tests."""
-        found = []
-        for pid in _ip("netns", "pids", self._namespace(name)).split():
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process = psutil.Process(int(pid))
-                if module is None or module in process.cmdline():
-                    found.append(process)
+        found, namespace = [], os.stat(f"/run/netns/{self._namespace(name)}")
+        for pid in psutil.pids():
+            with contextlib.suppress(psutil.NoSuchProcess, OSError):
+                if os.path.samestat(os.stat(f"/proc/{pid}/ns/net"), namespace):
+                    process = psutil.Process(pid)
+                    if module is None or module in process.cmdline():
+                        found.append(process)
         return living(found)
 
     def nodes(self, host):

@@ -20,6 +20,7 @@ from orchestrator.launch.versions import versions
 from radio import link, wire
 
 _BEAT_S = 1.0
+_POLL_MS = 250
 _LEAVE_MS = 500
 _SHUTDOWN_S = 1.0
 _KNOCK_S = 2.0
@@ -63,7 +64,7 @@ class _Agent:
                 beat_at = now + _BEAT_S
                 self.memory_bytes = _memory_bytes(self.pids)
                 self.speak()
-            ready = dict(poller.poll(_BEAT_S * 250))
+            ready = dict(poller.poll(_POLL_MS))
             if parent in ready:
                 return
             if self.nursery.fileno() in ready and self.hear_nursery():

@@ -1,5 +1,6 @@
 """Reaching a Dask cluster, and checking that its workers can take part."""
 
+import asyncio
 import contextlib
 import importlib.util
 import json
@@ -43,6 +44,8 @@ def connected(cluster: str, local_workers: int | None = None) -> Iterator[Any]:
         stack.enter_context(_quiet_dask())
         target = stack.enter_context(_local(local_workers)) if cluster == LOCAL else _address_of(cluster)
         try:
+            if cluster != LOCAL:
+                asyncio.run(_knock(target))
             with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
                 client = Client(target, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -61,13 +64,23 @@ def connected(cluster: str, local_workers: int | None = None) -> Iterator[Any]:
 @contextlib.contextmanager
 def _quiet_dask() -> Iterator[None]:
     """Dask logs a traceback for each thing that we report in a line."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    before = logging.root.manager.disable
+    logging.disable()
     try:
         yield
     finally:
-        logger.setLevel(level)
+        logging.disable(before)
+
+
+async def _knock(address: str) -> None:
+    """A Client that could not connect takes long to go, and leaves a traceback as it does."""
+    from distributed import Security
+    from distributed.comm.core import connect
+
+    security = Security().get_connection_args("client")
+    if address.startswith("tls://") and not security["ssl_context"]:
+        raise ValueError("Dask's configuration names no certificate; see docs/cluster.md")
+    await (await connect(address, timeout=_CONNECT_S, **security)).close()
 
 
 def _address_of(cluster: str) -> str:
@@ -119,7 +132,12 @@ def _local(count: int | None) -> Iterator[Any]:
         }
         for number, nthreads in enumerate(threads, start=1)
     }
-    settings = {"scheduler.http.routes": [], "worker.http.routes": [], "worker.profile.enabled": False}
+    settings: dict[str, object] = {
+        "scheduler.http.routes": [],
+        "worker.http.routes": [],
+        "scheduler.worker-ttl": None,  # Ctrl-Z suspends these workers too
+        "worker.profile.enabled": False,
+    }
     with (
         dask.config.set({f"distributed.{key}": value for key, value in settings.items()}),
         SpecCluster(workers, {"cls": without_http(Scheduler), "options": options}) as cluster,
@@ -129,7 +147,7 @@ def _local(count: int | None) -> Iterator[Any]:
 
 def submit(client: Any, function: Callable[..., Any], *arguments: object, **options: Any) -> Any:
     """Dask pickles a closure by value, and its logs show a task's arguments but not what a closure holds."""
-    import cloudpickle
+    import cloudpickle  # type: ignore[import-untyped]
 
     cloudpickle.register_pickle_by_value(on_worker)
     key = f"motefield_{function.__name__}-{secrets.token_hex(16)}"

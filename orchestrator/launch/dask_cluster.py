@@ -43,6 +43,9 @@ class DaskLauncher(Launcher):
     def open(self) -> None:
         if isinstance(self._client, str):
             self._client = self._stack.enter_context(dask_client.connected(self._client, self._least))
+            scheduler = self._client.scheduler.address
+            if scheduler.startswith("tcp://") and not address.facing([scheduler]).is_loopback:
+                say("Warning: Dask carries the run's keys to its workers with no TLS. See docs/cluster.md.")
         try:
             enlisted = self._enlist()
         except OSError:

@@ -2,6 +2,7 @@
 
 import functools
 import shutil
+import signal
 import sys
 import time
 
@@ -123,9 +124,9 @@ def test_a_run_can_carry_on_without_a_host_which_dask_does_not_bring_back(dask):
     with running.held():
         dask.kill("alder")
         dask.start_dask()
-    hosted = set()
-    wait_for(lambda: hosted.update(dask.nodes("alder")) or running.process.poll() is not None, timeout_s=180)
-    assert not hosted
+    while running.process.poll() is None:
+        assert not dask.processes("alder", "orchestrator.launch.agent")
+        time.sleep(0.1)
     summary = running.ends(0).json
     assert "Host alder was silent for 6 s" in running.errors
     assert [host["alive"] for host in summary["hosts"]] == [False, True, True]
@@ -134,9 +135,9 @@ def test_a_run_can_carry_on_without_a_host_which_dask_does_not_bring_back(dask):
     assert run(saved, inline=True).digest == summary["digest"] != digest_on_one_machine("sa-mbl")
 
 
-def test_a_sweep_survives_the_loss_of_a_worker(dask):
+def sweep_that_is_stuck_on_birch(lab):
     write(
-        dask.home / "mote.py",
+        lab.home / "mote.py",
         """
         import socket, time
         from nodes import Node
@@ -149,14 +150,28 @@ def test_a_sweep_survives_the_loss_of_a_worker(dask):
                     time.sleep(600)
         """,
     )
+    (stuck := lab.shared / "stuck").unlink(missing_ok=True)
     scenario = ("--algorithm", "mote.py:Mote", "--nodes", 3, "--steps", 2, "--seeds", 12)
-    sweep = dask.start("hub", MOTEFIELD, "sweep", *scenario, "--cluster", SCHEDULER, "--json")
-    sweep.until((dask.shared / "stuck").exists)
+    out = lab.home / f"sweep-{time.monotonic_ns()}"
+    sweep = lab.start("hub", MOTEFIELD, "sweep", *scenario, "--cluster", SCHEDULER, "--out", out, "--json")
+    sweep.until(stuck.exists)
+    return sweep
+
+
+def test_a_sweep_survives_the_loss_of_a_worker(dask):
+    sweep = sweep_that_is_stuck_on_birch(dask)
     dask.kill("birch")
     runs = sweep.ends(0).json["runs"]
     mote = f"{dask.home}/mote.py:Mote"
     here = [run(Scenario(algorithm=mote, nodes=3, steps=2, seed=seed), inline=True) for seed in range(1, 13)]
     assert [row["digest"] for row in runs] == [result.digest for result in here]
+    wait_for(lambda: not dask.leftovers())
+
+
+def test_an_interrupted_sweep_ends_its_runs_on_the_workers(dask):
+    sweep = sweep_that_is_stuck_on_birch(dask)
+    sweep.process.send_signal(signal.SIGINT)
+    sweep.ends(130)
     wait_for(lambda: not dask.leftovers())
 
 
