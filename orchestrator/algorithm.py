@@ -21,7 +21,7 @@ from orchestrator.catalog import built_in
 from orchestrator.catalog.entry import Entry
 from orchestrator.errors import InputError, suggestion
 from orchestrator.presets import DEFAULT_ALGORITHM, PRESETS
-from orchestrator.scenario import explain
+from orchestrator.scenario_errors import explain
 from radio import wire
 
 ENTRY_POINTS = "motefield.algorithms"
@@ -81,7 +81,7 @@ class Algorithm:
             values = {key: getattr(settings, key) for key in known}
             wire.encode(values)
         except ValidationError as error:
-            raise InputError(explain(error, given, "algorithm.")) from None
+            raise InputError(explain(error, given, settings_class, "algorithm.")) from None
         except (TypeError, OverflowError, PydanticUserError) as error:
             reason = str(error).partition("\n")[0]
             raise InputError(

@@ -1,7 +1,6 @@
 """The `motefield` command. Exit status: 0 done, 1 failed or missed, 2 bad input, 130 interrupted."""
 
 import importlib
-import importlib.util
 import os
 import sys
 from typing import Annotated
@@ -45,8 +44,7 @@ def _app(arguments: list[str]) -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, callback=_root)
     # Only the command that was asked for is loaded, which shortens every start.
     for name in arguments[:1] if arguments[:1] and arguments[0] in _COMMANDS else _COMMANDS:
-        if importlib.util.find_spec(f"orchestrator.commands.{name}"):
-            app.command()(getattr(importlib.import_module(f"orchestrator.commands.{name}"), name))
+        app.command()(getattr(importlib.import_module(f"orchestrator.commands.{name}"), name))
     return app
 
 

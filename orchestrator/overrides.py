@@ -5,7 +5,8 @@ from typing import Any
 
 from orchestrator.algorithm import find_algorithm
 from orchestrator.presets import DEFAULT_ALGORITHM
-from orchestrator.scenario import Scenario, long_form, merged
+from orchestrator.scenario import Scenario
+from orchestrator.scenario_keys import long_form, merged
 
 
 def override(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:

@@ -19,7 +19,8 @@ from orchestrator.inputs import with_files
 from orchestrator.layout import Layout, lay_out
 from orchestrator.presets import BASE, DEFAULT_ALGORITHM, PRESETS
 from orchestrator.radio_plan import fault_spec, radio_spec
-from orchestrator.scenario import Scenario, in_units, merged
+from orchestrator.scenario import Scenario, in_units
+from orchestrator.scenario_keys import merged
 from radio import draws
 from radio.spec import ANCHOR, BEACON, NODE, RunSpec
 

@@ -67,7 +67,8 @@ def print_result(result: Result, *, with_summary: bool, with_warnings: bool) -> 
     folder = shlex.quote(str(result.folder))
     if result.status == "done":
         if with_summary:
-            print(printable(f"Results are in {folder}"), flush=True)
+            print(printable(f"Results are in {folder}"))
+            print(printable(f"  Play them back with: motefield watch {folder}"), flush=True)
         for miss in result.missed:
             say(f"Missed: {miss}")
         return
@@ -80,12 +81,12 @@ def _figures(summary: Mapping[str, Any]) -> Table:
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
     table.add_column()
-    for name, value in _lines(summary):
+    for name, value in summary_lines(summary):
         table.add_row(name, Text(printable(value)))
     return table
 
 
-def _lines(s: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
+def summary_lines(s: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
     placement = f"{s['processes']} process{'es' * (s['processes'] != 1)}" if s["processes"] else "inline"
     yield "Run", f"{s['algorithm']}, {s['nodes']} nodes, {s['steps']} steps, seed {s['seed']}"
     if s["unlocalized"] < s["nodes"]:

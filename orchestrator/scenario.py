@@ -3,24 +3,21 @@
 A key that is None here is filled from the preset or the input files when the run is planned.
 """
 
-import math
-import os
 import re
 import shlex
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError, model_validator
 from pydantic import Field as Limits
 
 from orchestrator.errors import InputError, suggestion
 from orchestrator.presets import DEFAULT_ALGORITHM, PRESETS
+from orchestrator.scenario_errors import explain
+from orchestrator.scenario_keys import long_form, merged
 
 FORMAT = 1
 MAX_DEVICES = 65_000  # ids are 16-bit addresses
 MAX_LENGTH = 1e9
-_MAX_NESTING = 16
 
 
 def _length(value: object) -> float | str:
@@ -277,7 +274,7 @@ class Scenario(_Table):
         try:
             super().__init__(**tables)
         except ValidationError as error:
-            raise InputError(explain(error, tables)) from None
+            raise InputError(explain(error, tables, Scenario)) from None
         if self.preset is not None and self.preset not in PRESETS:
             raise InputError(f"unknown preset {self.preset}. {suggestion(self.preset, PRESETS)}")
 
@@ -288,112 +285,3 @@ class Scenario(_Table):
     def replace(self, **keys: Any) -> "Scenario":
         """A copy with these keys laid over it. They may be dotted: `**{"radio.loss": 0.2}`."""
         return Scenario(**merged(self.given(), long_form(keys)))
-
-
-_SHORT_FORMS = {
-    "range": "radio.range",
-    "doi": "radio.doi",
-    "loss": "radio.loss",
-    "links": "radio.links",
-    "positions": "nodes.positions",
-    "mobility": "nodes.mobility",
-    "anchor_ids": "anchors.ids",
-}
-_BARE_VALUES = {"algorithm": "algorithm.name", "nodes": "nodes.count", "anchors": "anchors.count"}
-
-
-def long_form(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Nested tables of plain values, from short forms and dotted keys."""
-    tables: dict[str, Any] = {}
-    for key, value in keys.items():
-        if value is None:
-            continue
-        if not isinstance(value, Mapping | BaseModel):
-            key = _BARE_VALUES.get(key, key)
-        key = _SHORT_FORMS.get(key, key)
-        value = _plain(value, key, key.count("."))
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        tables = merged(tables, value)
-    return tables
-
-
-def merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """A table whose keys are numbers changes those items of a list: `faults.0.step`."""
-    result = dict(under)
-    for key, value in over.items():
-        below = result.get(key)
-        if isinstance(value, Mapping) and isinstance(below, Mapping):
-            value = merged(below, value)
-        elif isinstance(value, Mapping) and isinstance(below, list):
-            items = {str(place): item for place, item in enumerate(below)}
-            if beyond := value.keys() - items.keys():
-                raise InputError(f"{key} has no item {min(beyond)}; it has {len(below)}, counted from 0.")
-            value = list(merged(items, value).values())
-        result[key] = value
-    return result
-
-
-def _plain(value: Any, key: str, depth: int) -> Any:
-    if depth > _MAX_NESTING:
-        raise InputError(f"{key[:60]} is nested more than {_MAX_NESTING} deep.")
-    if isinstance(value, BaseModel):
-        value = value.model_dump(exclude_unset=True)
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {k: _plain(v, f"{key}.{k}", depth + 1) for k, v in value.items() if v is not None}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item, key, depth + 1) for item in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, type) and key == "algorithm.name":
-        from orchestrator.algorithm import name_of
-
-        return name_of(value)
-    if isinstance(value, float) and not math.isfinite(value):
-        raise InputError(f"{key} is {value}, which is not a finite number.")
-    return value
-
-
-def explain(error: ValidationError, tables: Mapping[str, Any], prefix: str = "") -> str:
-    """The first problem, in one line."""
-    problems = error.errors()
-    problem = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
-    path, value = [], tables
-    for part in problem["loc"]:  # pydantic also lists the members of unions, which the user never wrote
-        if (isinstance(value, Mapping) and part in value) or (isinstance(value, list) and type(part) is int):
-            value = value[part]  # type: ignore[index]
-        elif problem["type"] != "missing":
-            continue
-        path.append(str(part))
-    key = (prefix + ".".join(path)).rstrip(".")
-    if problem["type"] == "extra_forbidden":
-        table = "".join(f"{part}." for part in path[:-1])
-        return f"unknown key {key}. {suggestion(path[-1], _keys_of(path[:-1]), table)}"
-    if problem["type"] == "missing":
-        return f"{key} is missing."
-    rule = re.sub(r"^(Value error, |(Input|List|String|Tuple) should)", "", problem["msg"])
-    if problem["type"] == "value_error" and isinstance(value, Mapping):
-        return f"{prefix}{rule}." if prefix else f"{key} {rule}."
-    if problem["type"] in ("model_type", "dict_type"):
-        rule = " be a table"
-    rule = rule.replace("greater than or equal to", "at least").replace("less than or equal to", "at most")
-    rule = rule.replace("at least 0.000000001", "above 0").replace(" after validation", "")
-    return (
-        f"{key} is {repr(value)[:60]}, but it {rule if problem['type'] == 'value_error' else 'must' + rule}."
-    )
-
-
-def _keys_of(path: list[str]) -> list[str]:
-    table: type[BaseModel] = Scenario
-    for part in path:
-        if part in table.model_fields:
-            table = _table_in(table.model_fields[part].annotation) or table
-    return list(table.model_fields)
-
-
-def _table_in(annotation: Any) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_table_in, get_args(annotation))), None)

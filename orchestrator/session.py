@@ -2,16 +2,15 @@
 
 import contextlib
 import hashlib
-import signal
-import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
+from orchestrator.interrupts import Interrupts
 from orchestrator.launch.emulation import Emulation
 from orchestrator.observing import Controls, Event, Frame, Observer, RunInfo
 from orchestrator.plan import Plan
@@ -29,42 +28,6 @@ _IDLE_S = 0.002
 _CHECKPOINT_S = 2.0
 _CHECKPOINT_SHARE = 0.02  # of the wall time, at most
 _EVENTS_KEPT = 100_000
-
-
-class _Interrupts:
-    """Turns Ctrl-C and SIGTERM into KeyboardInterrupt, but only where no file is half written."""
-
-    def __init__(self) -> None:
-        self.pending = False
-        self._welcome = False
-
-    @contextlib.contextmanager
-    def caught(self) -> Iterator[None]:
-        numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-        if threading.current_thread() is not threading.main_thread():
-            numbers = ()  # type: ignore[assignment]
-        # nohup ignores SIGHUP so that a run outlives its terminal.
-        heeded = [n for n in numbers if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
-        previous = {number: signal.signal(number, self._on_signal) for number in heeded}
-        try:
-            yield
-        finally:
-            for number, handler in previous.items():
-                signal.signal(number, handler)
-
-    def __enter__(self) -> None:
-        self._welcome = True
-        if self.pending:
-            self._on_signal()
-
-    def __exit__(self, *_: object) -> None:
-        self._welcome = False
-
-    def _on_signal(self, *_: object) -> None:
-        self.pending = True
-        if self._welcome:
-            self._welcome = False
-            raise KeyboardInterrupt
 
 
 class Session:
@@ -95,7 +58,7 @@ class Session:
         }
         self._began_at = began_at
         self._checkpoint_at = 0.0
-        self._interrupts = _Interrupts()
+        self._interrupts = Interrupts()
 
     def run(self, emulation: AbstractContextManager[Emulation]) -> Result:
         """However it ends, the result is saved and the observers are told."""

@@ -80,7 +80,7 @@ def summarize(plan: Plan, frame: Frame, history: Mapping[str, Sequence[float]]) 
             name: {"kind": kind, **row}
             for kind, name, row in sorted(zip(frame.kinds, frame.kind_names, by_kind, strict=True))
         },
-        "metrics": _metrics(frame, nodes),
+        "metrics": metric_means(frame, nodes),
         "beacon_distance": frame.row.get("beacon_distance", 0.0),
         "hosts": [dataclasses.asdict(host) for host in frame.hosts],
         "warnings": layout.warnings,
@@ -88,7 +88,7 @@ def summarize(plan: Plan, frame: Frame, history: Mapping[str, Sequence[float]]) 
     }
 
 
-def _metrics(frame: Frame, nodes: Any) -> dict[str, float]:
+def metric_means(frame: Frame, nodes: Any) -> dict[str, float]:
     """The mean over the unknown nodes, with 0 for one that has not reported; or else over those who have."""
     means = {}
     for name, values in sorted(frame.metrics.items()):

@@ -15,7 +15,8 @@ from pydantic import BaseModel
 from orchestrator import Scenario, cli, run
 from orchestrator.observing import Controls
 from orchestrator.runner import execute
-from orchestrator.scenario import FaultRule, _table_in
+from orchestrator.scenario import FaultRule
+from orchestrator.scenario_errors import _table_in
 from support import ROOT, Frames, motefield, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.scenario import long_form, merged
+from orchestrator.scenario_keys import long_form, merged
 from orchestrator.sweep.task import Outcome
 from radio.spec import Floats
 

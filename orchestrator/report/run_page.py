@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.printing import _lines as summary_lines
+from orchestrator.printing import summary_lines
 from orchestrator.report.page import Page
 from orchestrator.report.run_charts import run_charts
 from orchestrator.report.saved_run import EVENTS_SHOWN, SavedRun, read_run, reading
@@ -66,6 +66,8 @@ def fill_run_page(page: Page, folder: Path) -> None:
 def _problems(summary: Mapping[str, Any]) -> Iterator[str]:
     if summary["status"] != "done":
         ending = "failed" if summary["status"] == "failed" else "was interrupted"
+        if not summary["finished"]:
+            ending = "goes on, or was killed outright. Its results were last saved"
         steps = f"{summary['steps']:,} of {summary['planned_steps']:,} steps"
         yield f"The run {ending} after {steps}. {summary['error'] or ''}"
     yield from (f"Missed: {miss}" for miss in summary["missed"])

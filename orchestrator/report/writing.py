@@ -34,8 +34,6 @@ def _why_not(folder: Path) -> str:
     if not os.path.isdir(folder):
         problem = "is a file" if os.path.exists(folder) else "does not exist"
         return f"{folder} {problem}. Give the folder of a run or of a sweep."
-    if os.path.exists(folder / "steps.csv"):
-        return f"{folder} has no summary.json: its run goes on, or was killed. See it with motefield watch."
     inner = next((path.parent for name in ("summary.json", INDEX) for path in folder.glob(f"*/{name}")), None)
     advice = f" Give one of the folders in it, such as {inner}." if inner else ""
     return f"{folder} is not the folder of a run or of a sweep: it has no summary.json or {INDEX}.{advice}"

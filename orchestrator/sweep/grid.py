@@ -12,8 +12,9 @@ from orchestrator.errors import InputError, suggestion
 from orchestrator.overrides import override
 from orchestrator.plan import make_plan
 from orchestrator.presets import DEFAULT_ALGORITHM
-from orchestrator.scenario import Scenario, long_form, merged
+from orchestrator.scenario import Scenario
 from orchestrator.scenario_file import parse_setting, parse_value
+from orchestrator.scenario_keys import long_form, merged
 from orchestrator.sweep.task import Task, pack
 
 MAX_CELLS = 10_000

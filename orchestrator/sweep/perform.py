@@ -11,7 +11,7 @@ from orchestrator.inputs import with_files
 from orchestrator.observing import Frame, Observer, RunInfo
 from orchestrator.runner import execute
 from orchestrator.scenario import Scenario
-from orchestrator.summary import _metrics as metric_means
+from orchestrator.summary import metric_means
 from orchestrator.sweep.task import Outcome, Task, failure, unpack_files
 from radio.spec import NODE
 

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 from orchestrator import Scenario
-from orchestrator import trace as trace_module
 from orchestrator.errors import InputError
 from orchestrator.observing import Event
 from orchestrator.runner import execute
-from orchestrator.trace import FILE_NAME, Snapshot, Trace, TraceWriter
+from orchestrator.trace import FILE_NAME, Snapshot, Trace, TraceWriter, reader, writer
 from radio.ledger import COLUMN, COLUMNS
 from radio.reports import HostStatus
 from support import Frames
@@ -55,7 +54,7 @@ def assert_same(snapshot, frame):
 
 
 def test_every_step_reads_back_in_any_order(recorded, monkeypatch):
-    monkeypatch.setattr(trace_module, "_VALUES_CACHED", 70_000)  # so that blocks are dropped and read again
+    monkeypatch.setattr(reader, "_VALUES_CACHED", 70_000)  # so that blocks are dropped and read again
     with opened(recorded.info.folder) as trace:
         assert (len(trace), trace.status, trace.error) == (600, "done", None)
         np.testing.assert_equal(vars(trace.info), vars(recorded.info))
@@ -79,7 +78,7 @@ def test_a_growing_file_is_read_as_far_as_it_is_whole(recorded, tmp_path):
 
 
 def test_over_its_budget_it_keeps_steps_from_the_whole_run_and_every_fault(recorded, tmp_path, monkeypatch):
-    monkeypatch.setattr(trace_module, "_DEVICES_A_BATCH", 1)  # as in a large network
+    monkeypatch.setattr(writer, "_DEVICES_A_BATCH", 1)  # as in a large network
     chatter = [Event(21, "log", "1", "chatter")] * 1000
     frames = [dataclasses.replace(it, events=chatter) if it.step == 21 else it for it in recorded.frames]
     recorded.write(tmp_path, frames, budget_bytes=100_000)
@@ -126,7 +125,7 @@ def test_other_files_are_named(tmp_path, data, message):
 
 def test_counts_are_found_by_name(recorded, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(trace_module, "COLUMNS", (COLUMNS[1], COLUMNS[0], "unheard_of", *COLUMNS[3:]))
+        patch.setattr(writer, "COLUMNS", (COLUMNS[1], COLUMNS[0], "unheard_of", *COLUMNS[3:]))
         recorded.write(tmp_path, recorded.frames[:50])
     expected = Snapshot.of(recorded.frames[49]).traffic
     with opened(tmp_path) as trace:
