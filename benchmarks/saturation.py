@@ -1,9 +1,10 @@
 """Where the single broker saturates: a model of its CPU time, fitted to runs over TCP with CURVE.
 
-The broker runs in this process and its agent on loopback. CPU time, unlike wall time, holds under load.
+The broker runs in this process and its agent on loopback. Of several passes each run's quickest counts,
+because even CPU time grows on a busy machine.
 The model is then tried on runs that it was not fitted to, and carried over to many hosts.
 
-    python benchmarks/saturation.py [--most-processes N]
+    python benchmarks/saturation.py [--most-processes N] [--passes N]
 """
 
 import argparse
@@ -75,6 +76,10 @@ class Cost:
     main_s: float  # the broker's Python thread
     io_s: float  # ZeroMQ's, which encrypts
     nodes_s: float
+
+    @property
+    def broker_s(self) -> float:
+        return self.main_s + self.io_s
 
 
 class _CountingFleet(Fleet):
@@ -154,7 +159,10 @@ def _head(*cells: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--most-processes", type=int, default=320, metavar="N")
-    most = parser.parse_args().most_processes
+    parser.add_argument("--passes", type=int, default=3, metavar="N")
+    most, passes = (given := parser.parse_args()).most_processes, given.passes
+    if most < 2 or passes < 1:
+        parser.error("it takes at least 2 processes and 1 pass")
     if problem := capacity.shortfall(most, connections=most):
         parser.error(f"this machine {problem}")
     fitted = [
@@ -173,7 +181,8 @@ def main() -> None:
     ]
     carried_over = [Case("hello", 10_000, 32, steps=8), Case("box", 1000, 16, steps=10)]
     unseen = [Case("hello", most, None, steps=25), Case("sa-mbl", 100, 30, steps=300), *carried_over]
-    costs = {case: measure(case) for case in fitted + unseen}
+    tries = [{case: measure(case) for case in fitted + unseen} for _ in range(passes)]
+    costs = {case: min((it[case] for it in tries), key=lambda cost: cost.broker_s) for case in tries[0]}
     counts = np.array([costs[case].counts for case in fitted])
     main = fit(counts, np.array([costs[case].main_s for case in fitted]))
     io = fit(counts, np.array([costs[case].io_s for case in fitted]))
@@ -184,14 +193,13 @@ def main() -> None:
 
     _head("run", "in the fit", "broker's ms a step", "the model's", "off by", "nodes' ms")
     for case, cost in costs.items():
-        took, model = (cost.main_s + cost.io_s) * 1e3, cost.counts @ (main + io) * 1e3
+        took, model = cost.broker_s * 1e3, cost.counts @ (main + io) * 1e3
         figures = f"{took:.2f}", f"{model:.2f}", f"{model / took - 1:+.0%}", f"{cost.nodes_s * 1e3:.1f}"
         _row(case, "yes" if case in fitted else "no", *figures)
 
-    # What a message costs at the node's end: one network, in many processes and in few.
-    spread, packed = costs[Case("hello", 320, 32)], costs[Case("hello", 320, 2)]
-    message_s = (spread.nodes_s - packed.nodes_s) / (spread.counts[1] - packed.counts[1])
-    _carry_over({case: costs[case] for case in carried_over}, main, io, max(message_s, 0))
+    hellos = [costs[case] for case in fitted if case.algorithm == "hello"]
+    at_the_nodes = fit(np.array([it.counts for it in hellos]), np.array([it.nodes_s for it in hellos]))
+    _carry_over({case: costs[case] for case in carried_over}, main, io, at_the_nodes[TERMS.index("message")])
 
 
 def _carry_over(costs: dict[Case, Cost], main: Floats, io: Floats, message_s: float) -> None:

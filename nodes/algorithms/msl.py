@@ -156,4 +156,8 @@ class Msl(MslBase, EstimateRelayer):
         inside = [(complex(x, y), one_hop_far) for _, x, y in one_hop]
         inside += [(complex(x, y), two_hop_far) for _, x, y in two_hop]
         test = Filter(inside, [(complex(x, y), two_hop_near) for _, x, y in two_hop])
-        return Weigher(lambda candidates: weight * test.compare(candidates).all(axis=0), test.comparisons)
+
+        def weigh(candidates: Samples) -> Weights:
+            return np.where(test.compare(candidates).all(axis=0), weight, 0.0)
+
+        return Weigher(weigh, test.comparisons)

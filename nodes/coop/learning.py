@@ -67,7 +67,7 @@ class ChannelLearner:
     def learn(self, own: Belief, links: Links, keep: float, *, one_step: bool) -> None:
         """Add these links to the share `keep` of the earlier evidence."""
         variances = links.variances_towards(own.mean, own)
-        lengths = likely_lengths(abs(links.means - own.mean), variances)
+        lengths = likely_lengths(np.abs(links.means - own.mean), variances)
         lengths += _MISPLACED * (_ANY_LENGTH - lengths)
         if one_step:
             fits = np.empty((len(lengths), len(_SHADOWINGS), len(_ALL_ODDS[0])), np.float32)
