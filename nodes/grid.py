@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.sightings import Outcome, Sightings
+from nodes.sightings import SECTORS, Outcome, Sightings
 
 _Floats = NDArray[np.float64]
 Span = tuple[float, float]
@@ -22,7 +22,6 @@ _LOSSES = np.array([0.002, 0.04, 0.12, 0.22, 0.33, 0.46, 0.62, 0.8])
 _STRAY = 1e-4  # the chance of a packet from beyond all reach
 _MISFIT = 0.06  # the true channel lies between these: the error that this leaves, as a share of the DOI
 _TICKS = 400  # distances are looked up in this many steps a range
-_SECTORS = 16
 _TAIL = 3e-3  # the mass that a zoom may cut off on each side
 _MAX_ZOOMS = 6
 
@@ -182,7 +181,7 @@ def _dispersion(sightings: Sightings, centre: complex, doi: float, channel: int)
     distances = np.abs(offsets)
     expected = model.hearing[model.rings(distances * _TICKS), channel]
     trials = sightings.counts * ((sightings.outcomes != Outcome.HEARD_ALONE) & (np.abs(distances - 1) < doi))
-    sectors = np.floor(np.angle(offsets) * (_SECTORS / math.tau)).astype(np.intp) % _SECTORS
+    sectors = np.floor(np.angle(offsets) * (SECTORS / math.tau)).astype(np.intp) % SECTORS
     surplus = np.bincount(sectors, trials * ((sightings.outcomes == Outcome.HEARD) - expected))
     variance = np.bincount(sectors, trials * expected * (1 - expected))
     seen = variance > 0.25

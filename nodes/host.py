@@ -17,6 +17,8 @@ from radio import wire
 
 NOBODY = -1
 
+_ANSWER = wire.array_header(3) + wire.encode("answer")  # the sequence number and the answers follow
+
 
 def describe_error(error: BaseException, when: str, *sources: str | None) -> str:
     """Say what was raised and where, preferring the deepest frame in the node's own folder."""
@@ -71,14 +73,15 @@ class Host:
         self._pack = msgpack.Packer(default=_plain, buf_size=4096).pack
         self._last: tuple[int, bytes] = (-1, b"")
         self._mailrooms = {node_class: _Mailroom(node_class) for node_class in classes.values()}
+        self._stepping = {it for it in classes.values() if it.on_step is not Node.on_step}
         self._seeds_globals = not all(map(_is_built_in, classes.values()))
 
     def handle(self, message: bytes) -> bytes | None:
         """The reply to a message, or None when told to stop."""
-        name, *content = msgpack.unpackb(message, use_list=False, strict_map_key=False)
-        if name != "wake":
+        content = msgpack.unpackb(message, use_list=False, strict_map_key=False)
+        if content[0] != "wake":
             return None
-        sequence, step, round, entries = content
+        _, sequence, step, round, entries = content
         if sequence > self._last[0]:  # otherwise the broker missed our reply, and only that is repeated
             self._last = sequence, self._answer(sequence, step, round, entries)
         return self._last[1]
@@ -99,8 +102,8 @@ class Host:
             if len(self.nodes) > 1:
                 for mailroom in self._mailrooms.values():
                     mailroom.opened.clear()
-        head = self._pack(("answer", sequence, None))[:-1]  # all but the last, which the answers replace
-        return b"".join((head, wire.array_header(len(answers)), *answers))
+        answers[:0] = _ANSWER, self._pack(sequence), wire.array_header(len(answers))
+        return b"".join(answers)
 
     def _own_classes(self) -> list[type[Node]]:
         return [c for c in self.classes.values() if not _is_built_in(c)] or list(self.classes.values())
@@ -123,7 +126,7 @@ class Host:
         if inbox:
             self._mailrooms[type(node)].deliver(node, inbox, len(self.nodes) > 1)
 
-        steps = type(node).on_step is not Node.on_step
+        steps = type(node) in self._stepping
         if steps and not round:
             node.on_step()
         timers = node._timers

@@ -1,9 +1,12 @@
 """What a node has learned of where beacons were, in a bounded space. Lengths are in ranges."""
 
 import enum
+import math
 
 import numpy as np
 from numpy.typing import NDArray
+
+SECTORS = 16  # of the bearing from a node
 
 
 class Outcome(enum.IntEnum):
@@ -53,14 +56,19 @@ class Sightings:
         self.total += 1
         return row
 
-    def merge(self, centre: complex, radius: float) -> None:
-        """Free a quarter of the rows, by joining those that look alike from within `radius` of `centre`."""
+    def merge(self, centre: complex, blur: float) -> None:
+        """Free a quarter of the rows, by joining those that look alike from `centre`.
+
+        Rows stay finest within `blur` of one range away, where the outcome is in doubt.
+        """
         offsets = self.positions.astype(np.complex128) - centre
         bearings, distances = np.angle(offsets), np.abs(offsets)
-        rings = np.arcsinh((distances - 1) / radius)
+        rings = np.arcsinh((distances - 1) / blur)
         width = 0.05
         while True:
-            keys = np.floor(rings / width) * 3 + self.outcomes + 1j * np.floor(bearings / width * 2)
+            # No group straddles two sectors, or one would get its hits and the other its misses.
+            slices = SECTORS * math.ceil(2 * math.tau / SECTORS / width)
+            keys = np.floor(rings / width) * 3 + self.outcomes + 1j * np.floor(bearings * slices / math.tau)
             _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
             if len(first) <= len(self._positions) * 3 // 4:
                 break

@@ -25,6 +25,7 @@ ENV_CURVE = ("MOTEFIELD_SERVER_KEY", "MOTEFIELD_PUBLIC_KEY", "MOTEFIELD_SECRET_K
 GC_THRESHOLD = 50_000  # for whoever decodes messages: a round makes many short-lived tuples and no cycles
 
 NIL = b"\xc0"
+_SHORT_ARRAYS = [bytes((0x90 | length,)) for length in range(16)]
 _HEADER_BYTES = dict.fromkeys(range(0x91, 0xA0), 1) | {0xDC: 3, 0xDD: 5}  # of an array, by its first byte
 
 
@@ -56,7 +57,7 @@ def quote(value: object) -> str:
 def array_header(length: int) -> bytes:
     """What goes before that many encoded values, so that the broker can join them without decoding."""
     if length < 16:
-        return bytes((0x90 | length,))
+        return _SHORT_ARRAYS[length]
     if length < 1 << 16:
         return b"\xdc" + length.to_bytes(2)
     return b"\xdd" + length.to_bytes(4)

@@ -19,7 +19,7 @@ IPS = {"hub": "10.77.0.1", **{host: f"10.77.0.{n}" for n, host in enumerate(HOST
 SCHEDULER = f"tcp://{IPS['hub']}:8786"
 BROKER_PORT = 7000
 
-_DASK = str(Path(sys.executable).with_name("dask"))
+DASK = str(Path(sys.executable).with_name("dask"))
 _ENVIRONMENT = {
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
@@ -108,7 +108,7 @@ class Lab:
 
     def __enter__(self):
         with contextlib.ExitStack() as undo:
-            names = map(self._namespace, IPS)
+            names = map(self.namespace, IPS)
             self._janitor = subprocess.Popen(
                 ["sh", "-c", _JANITOR, "sh", *names], stdin=subprocess.PIPE, start_new_session=True
             )
@@ -116,11 +116,11 @@ class Lab:
             self.home.mkdir()
             self.shared.mkdir()
             for name in IPS:
-                _ip("netns", "add", self._namespace(name))
+                _ip("netns", "add", self.namespace(name))
                 self.ip(name, "link set lo up")
             self.ip("hub", "link add eth0 type bridge")
             for host in HOSTS:
-                self.ip("hub", f"link add {host} type veth peer name eth0 netns {self._namespace(host)}")
+                self.ip("hub", f"link add {host} type veth peer name eth0 netns {self.namespace(host)}")
                 self.ip("hub", f"link set {host} master eth0 up")
             for name, ip in IPS.items():
                 self.ip(name, f"address add {ip}/24 dev eth0")
@@ -133,17 +133,17 @@ class Lab:
         for started in self._started:
             started.process.wait(60)
 
-    def _namespace(self, name):
+    def namespace(self, name):
         return f"{self._prefix}-{name}"
 
     def ip(self, name, command):
-        _ip("-netns", self._namespace(name), *command.split())
+        _ip("-netns", self.namespace(name), *command.split())
 
     def inside(self, name, *command):
-        return _ip("netns", "exec", self._namespace(name), *command)
+        return _ip("netns", "exec", self.namespace(name), *command)
 
     def start(self, name, *command, environment=(), kind=Started, **options):
-        prefix = ["ip", "netns", "exec", self._namespace(name)]
+        prefix = ["ip", "netns", "exec", self.namespace(name)]
         if name != "hub":
             prefix += ["unshare", "--uts", "--mount", "sh", "-c", _ON_A_HOST, "sh", name, self.home]
         started = kind(
@@ -164,7 +164,7 @@ class Lab:
 
     def processes(self, name, module=None):
         """Everything in the namespace was started by these tests."""
-        found, namespace = [], os.stat(f"/run/netns/{self._namespace(name)}")
+        found, namespace = [], os.stat(f"/run/netns/{self.namespace(name)}")
         for pid in psutil.pids():
             with contextlib.suppress(psutil.NoSuchProcess, OSError):
                 if os.path.samestat(os.stat(f"/proc/{pid}/ns/net"), namespace):
@@ -214,7 +214,7 @@ class Lab:
         if not self._scheduler:
             self.scheduler_file.unlink(missing_ok=True)
             options = ("--host", IPS["hub"], "--no-dashboard", "--scheduler-file", self.scheduler_file)
-            self._scheduler = self.start("hub", _DASK, "scheduler", *options)
+            self._scheduler = self.start("hub", DASK, "scheduler", *options)
         for host in HOSTS:
             if host not in self.workers or self.workers[host].process.poll() is not None:
                 self.start_worker(host)
@@ -226,7 +226,7 @@ class Lab:
         options = ("--host", IPS[host], "--worker-port", 9000, "--nthreads", CORES[host], "--name", host)
         flags = ("--no-nanny", "--no-dashboard", "--memory-limit", 0)
         self.workers[host] = self.start(
-            host, _DASK, "worker", SCHEDULER, *options, *flags, environment=environment
+            host, DASK, "worker", SCHEDULER, *options, *flags, environment=environment
         )
 
     def stop_dask(self):

@@ -111,7 +111,7 @@ class GridMbl(Node):
     def _note(self, position: Point, outcome: Outcome) -> int:
         if self.sightings.full:
             belief = self._refit()
-            self.sightings.merge(belief.centre, belief.radius)
+            self.sightings.merge(belief.centre, belief.radius + belief.doi)
             for contact in self._contacts.values():
                 contact.alone_row = None
         return self.sightings.add(complex(*position) / self.network.range, outcome)

@@ -23,6 +23,7 @@ from radio import link, wire
 
 _PR_SET_PDEATHSIG = 1
 _GRACE_S = 0.3
+_CROWD = 16  # processes a core, from which chance evens out the cores' work
 _SLOTS = 1 << 17  # two for each id: a rebooted node's new process may start before the old one is reaped
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
@@ -37,6 +38,7 @@ class Nursery:
         # Each child keeps the id of the node at work in a shared slot, so a crash can be laid at its door.
         self.at_work = memoryview(mmap.mmap(-1, 4 * _SLOTS)).cast("i")
         self.free_slots: list[int] = []
+        self.cores = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
         self.parent_alive, self.parent_end = os.pipe()
         self.signalled, self.signal_end = os.pipe()
         os.set_blocking(self.signal_end, False)
@@ -79,14 +81,14 @@ class Nursery:
         for secret, command in wanted.items():
             if secret not in self.started:
                 try:
-                    self.fork(secret, command)
+                    self.fork(secret, command, crowded=len(wanted) >= _CROWD * len(self.cores))
                 except OSError as error:
                     return (
                         f"cannot start process {len(self.children) + 1}: {error.strerror}. Use --processes."
                     )
         return None
 
-    def fork(self, secret: str, command: Sequence[str] | None) -> None:
+    def fork(self, secret: str, command: Sequence[str] | None, *, crowded: bool) -> None:
         slot = self.free_slots.pop() if self.free_slots else len(self.children)
         self.at_work[slot] = NOBODY
         if pid := os.fork():
@@ -95,6 +97,9 @@ class Nursery:
             self.children[pid] = secret, slot
             self.started.add(secret)
         else:
+            if crowded and self.cores:  # ZeroMQ's thread then wakes the node's without crossing cores
+                with contextlib.suppress(OSError):
+                    os.sched_setaffinity(0, {self.cores[slot % len(self.cores)]})
             self.become_node(secret, command, cast("MutableSequence[int]", self.at_work[slot : slot + 1]))
 
     def become_node(

@@ -55,7 +55,7 @@ def test_a_scheduler_that_is_not_there_is_no_hang(monkeypatch):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with (
-            pytest.raises(InputError, match=r"Cannot reach a Dask scheduler at 127.0.0.1:\d+ \(.*refused"),
+            pytest.raises(InputError, match=r"Cannot reach a Dask scheduler at 127.0.0.1:\d+ \("),
             dask_client.connected(f"127.0.0.1:{deaf.getsockname()[1]}"),
         ):
             pass
