@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 STANDARD_BEACON = "beacon.mobile:MobileBeacon"
+SILENT = "nodes.node:Node"  # for anchors that have no part in an algorithm
 
 
 @dataclass(frozen=True)

@@ -1,34 +1,37 @@
 """One mobile beacon and static nodes (Teng, Zheng and Dong, 2009)."""
 
-from orchestrator.catalog.entry import Entry
+from functools import partial
 
-_SILENT = "nodes.node:Node"  # anchors have no part in these
+from orchestrator.catalog.entry import SILENT, Entry
+
+_entry = partial(Entry, preset="teng-2009", anchor=SILENT, needs_beacon=True)
 
 ENTRIES = [
-    Entry(
+    _entry(
         "mbl",
         "Particle filter on the beacon's arrivals and departures; nodes send nothing",
         "nodes.algorithms.mbl:Mbl",
-        "teng-2009",
-        anchor=_SILENT,
-        needs_beacon=True,
     ),
-    Entry(
+    _entry(
         "a-mbl",
         "MBL whose sample count and alpha follow tables that the beacon sends",
         "nodes.algorithms.a_mbl:AMbl",
-        "teng-2009",
-        anchor=_SILENT,
         beacon="beacon.tables:TablesBeacon",
-        needs_beacon=True,
     ),
-    Entry(
+    _entry(
         "sa-mbl",
         "MBL whose beacon sets the sample count and alpha from the nodes' reports",
         "nodes.algorithms.sa_mbl:SaMbl",
-        "teng-2009",
-        anchor=_SILENT,
         beacon="beacon.collector:AmeCollector",
-        needs_beacon=True,
+    ),
+    _entry(
+        "neighbor-mbl",
+        "MBL that also weighs by the samples of better-placed neighbours",
+        "nodes.algorithms.neighbor_mbl:NeighborMbl",
+    ),
+    _entry(
+        "ado",
+        "The overlap of the arrival and departure areas of one pass of the beacon",
+        "nodes.algorithms.ado:Ado",
     ),
 ]

@@ -23,7 +23,6 @@ def algorithms(
 
     if name is None:
         listed = [{"name": e.name, "preset": e.preset, "summary": e.summary} for e in built_in().values()]
-        listed.sort(key=lambda row: str(row["preset"]))
         listed += [
             {"name": key, "preset": None, "summary": f"From {value}"} for key, value in plugins().items()
         ]
