@@ -187,9 +187,10 @@ class Lab:
 
     def kill(self, name, spare=()):
         while doomed := [process for process in self.processes(name) if process.pid not in spare]:
-            for process in doomed:
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    process.kill()
+            for blow in (signal.SIGSTOP, signal.SIGKILL):  # stopped first, so that none can say goodbye
+                for process in reversed(doomed):
+                    with contextlib.suppress(psutil.NoSuchProcess):
+                        process.send_signal(blow)
             wait_for(lambda: not living(doomed))
         for started in self._started:
             started.process.poll()

@@ -122,9 +122,7 @@ def test_a_run_can_carry_on_without_a_host_which_dask_does_not_bring_back(dask):
     settings = ("--set", "cluster.on_host_loss=continue", "--set", "cluster.heartbeat_s=6")
     running = dask.run(*options("sa-mbl"), *PACED, *settings)
     with running.held():
-        dask.link("alder", "down")  # first, so that nothing tells of its death
         dask.kill("alder")
-        dask.link("alder", "up")
         dask.start_dask()
     while running.process.poll() is None:
         assert not dask.processes("alder", "orchestrator.launch.agent")

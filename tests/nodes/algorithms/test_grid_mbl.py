@@ -48,11 +48,16 @@ def size_of_state(node):
 
 
 def test_its_state_stays_within_16_kib_and_it_goes_on_learning():
-    node, result = watched(steps=8000, doi=0.2, loss=0.2, beacon={"count": 4})
-    assert node.sightings.total > 6144  # at 8 bytes a position, three times the allowance
-    assert 8 * 1024 < size_of_state(node) <= 16 * 1024
-    earlier, _ = watched(steps=1000, doi=0.2, loss=0.2, beacon={"count": 4})  # about when its rows fill
-    assert result.error_r < node.belief.radius < 0.6 * earlier.belief.radius
+    shrunk_to = []
+    for seed in (41, 42, 43):  # by how much depends on where the node lies
+        keys = {"seed": seed, "doi": 0.2, "loss": 0.2, "beacon": {"count": 4}}
+        earlier, _ = watched(steps=1000, **keys)  # about when its rows fill
+        node, result = watched(steps=8000, **keys)
+        assert node.sightings.total > 6144  # at 8 bytes a position, three times the allowance
+        assert 8 * 1024 < size_of_state(node) <= 16 * 1024
+        assert result.error_r < node.belief.radius < earlier.belief.radius
+        shrunk_to.append(node.belief.radius / earlier.belief.radius)
+    assert np.mean(shrunk_to) < 0.6
 
 
 def outcomes_along(tmp_path, **keys):
