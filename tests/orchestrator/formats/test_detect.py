@@ -111,7 +111,7 @@ def test_columns_may_be_named_from_outside(read, header):
 
 def test_a_hint_that_goes_unused_is_named(read, saved):
     assert "--dates day-first is not used" in read("x,y\n1,2\n", dates="day-first")["said"]
-    plan = make_plan(Scenario(algorithm="hello", read={"links": {"sheet": 1}}))
+    plan = make_plan(Scenario(algorithm="hello", nodes=2, range=1000, read={"links": {"sheet": 1}}))
     assert plan.layout.warnings == ["read.links is not used, since the scenario names no such file."]
 
 
