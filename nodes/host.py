@@ -133,7 +133,7 @@ class Host:
 
         steps, timers = type(node) in self._stepping, node._timers
         if clock is None:
-            if timers or steps:
+            if (steps and not round) or (step, round) in timers.values():
                 _run_round(node, steps)
         else:
             if "early" not in extras:

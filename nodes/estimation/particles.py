@@ -34,11 +34,11 @@ def systematic(rng: Generator, weights: NDArray[np.float64], count: int) -> NDAr
 def evenly(rng: Generator, samples: Samples, count: int) -> Samples:
     """Systematic resampling of samples whose weights are all equal."""
     size = len(samples)
-    return samples[np.arange(int(rng.random() * size), size * count, size) // count]
+    return samples.take(np.arange(int(rng.random() * size), size * count, size) // count)
 
 
 def centre(samples: Samples) -> tuple[float, float]:
-    mean = complex(samples.sum()) / len(samples)
+    mean = complex(np.add.reduce(samples)) / len(samples)
     return mean.real, mean.imag
 
 

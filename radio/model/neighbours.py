@@ -40,6 +40,13 @@ class Neighbours:
 
     def _by_all_pairs(self, positions: Floats, senders: Ints) -> Pairs:
         x, y = positions.T
+        if len(senders) == 1:  # a lone beacon's every step, where indexing by arrays would cost the most
+            sender = int(senders[0])
+            dx, dy = x[sender] - x, y[sender] - y
+            distance = np.sqrt(dx * dx + dy * dy)
+            distance[sender] = np.inf
+            (receiver,) = (distance <= self.reach).nonzero()
+            return np.zeros(len(receiver), dtype=np.int64), receiver, distance[receiver]
         dx, dy = x[senders, None] - x, y[senders, None] - y
         distance = np.sqrt(dx * dx + dy * dy)
         distance[np.arange(len(senders)), senders] = np.inf
