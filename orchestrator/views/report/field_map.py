@@ -15,6 +15,7 @@ from radio.model.spec import Bools, Floats
 
 _NAMED_UP_TO, _UNPLACED_NAMED_UP_TO = 30, 100  # with no truth, the names are what the map is for
 _VECTORS_UP_TO = 2_000  # beyond this the marks are pixels in the SVG too, which keeps it small
+_GROUP_OUTLINES = (("s", INK), ("D", PURPLE), ("o", ORANGE), ("p", GREEN))  # more would not be told apart
 
 
 def map_height_in(run: SavedRun) -> float:
@@ -90,12 +91,20 @@ def _draw_devices(axes: Axes, run: SavedRun) -> None:
     mark("dead", ~run.alive, run.positions, 1.2, marker="x", color=INK)
     star = {"marker": "*", "color": ORANGE, "edgecolors": INK, "linewidths": 0.4, "zorder": 5}
     mark("beacon", beacons, run.positions, 90 / size, **star)
+    smallest_first = sorted(run.groups.items(), key=lambda group: group[1].sum())
+    for (name, members), (marker, color) in zip(smallest_first, _GROUP_OUTLINES, strict=False):
+        scale = max(3.0, 60 / size / members.sum()) if members.any() else 0  # a lone sink stands out
+        outline = {"marker": marker, "facecolors": "none", "edgecolors": color, "zorder": 5}
+        mark(short(name), members, _drawn_at(run), scale, **outline)
+
+
+def _drawn_at(run: SavedRun) -> Floats:
+    return np.where(run.unplaced[:, None], run.estimates, run.positions)
 
 
 def _name_devices(axes: Axes, run: SavedRun) -> None:
     x, _, width, _ = run.area
-    points = np.where(run.unplaced[:, None], run.estimates, run.positions)
-    for name, point in zip(run.names, points.tolist(), strict=True):
+    for name, point in zip(run.names, _drawn_at(run).tolist(), strict=True):
         if np.isnan(point[0]):
             continue
         dx, side = (-3, "right") if point[0] > x + 0.8 * width else (3, "left")

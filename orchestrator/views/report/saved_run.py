@@ -63,6 +63,7 @@ class SavedRun:
     spread: Floats | None = None  # rows of step, 10th and 90th percentile
     flows: dict[str, SavedFlow] = field(default_factory=dict)
     named_links: dict[str, Ints] = field(default_factory=dict)
+    groups: dict[str, Bools] = field(default_factory=dict)  # the members of each
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -132,6 +133,10 @@ def read_run(folder: Path) -> SavedRun:
             is_measured=bool(tables["radio"].get("links") or tables["beacon"].get("survey")),
             alive=numbers[:, 5] > 0,
             events=events,
+            groups={
+                name: np.array([row["group"] == spreadsheet_safe(name) for row in rows])
+                for name in summary.groups
+            },
         )
     if summary.flows and (path := folder / "messages.csv").exists():
         with reading(path):

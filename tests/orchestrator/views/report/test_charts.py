@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 
+from orchestrator import Scenario, run
 from orchestrator.studies.sweep.folder import read_sweep
 from orchestrator.views import plotting
 from orchestrator.views.report.cells import AveragedCell, arrange, keys_that_vary, read_cells
@@ -44,6 +45,17 @@ def test_the_map_joins_truth_and_estimate_in_the_users_coordinates(run_folder, o
     assert axes.get_aspect() == 1
     assert [text.get_text() for text in axes.texts[:-1]] == names
     assert not any(text.get_parse_math() for text in axes.texts)
+
+
+def test_the_map_outlines_the_members_of_each_group(tmp_path):
+    groups = [{"name": "routers", "ids": [2, 3]}, {"name": "sink", "ids": [5]}]
+    run(Scenario(algorithm="hello", nodes=6, steps=2, seed=1, groups=groups), inline=True, out=tmp_path)
+    (axes,) = figures(run_charts(read_run(tmp_path)))["map"].axes
+    # Each mark is followed by an empty one, which carries its label.
+    drawn = {label.get_label(): marks.get_offsets() for marks, label in itertools.pairwise(axes.collections)}
+    positions = column(read_csv(tmp_path / "nodes.csv"), "x", "y")
+    assert drawn["sink"].tolist() == positions[[4]].tolist()
+    assert drawn["routers"].tolist() == positions[[1, 2]].tolist()
 
 
 def test_a_runs_curves_end_at_its_summary(run_folder, of_run):
