@@ -48,8 +48,11 @@ def reproduce(
     ),
     plain: Plain = False,
     as_json: opt.Json = False,
+    ssh: opt.Ssh = None,
+    ssh_install: opt.SshInstall = False,
 ) -> None:
     """Check the papers' claims: each holds, does not hold, or is undecided."""
+    from orchestrator.running.launch.ssh.request import ssh_request
     from orchestrator.studies.claims import reproduction
     from orchestrator.studies.claims.catalog import choose
     from orchestrator.studies.sweep.placement import choose_executor
@@ -64,7 +67,7 @@ def reproduce(
         else:
             print_names(papers)
         return
-    executor = choose_executor(jobs, cluster)
+    executor = choose_executor(jobs, cluster, ssh=ssh_request(ssh, ssh_install))
     can_draw = importlib.util.find_spec("matplotlib") is not None
     if not (quick or claims or so_far):
         say("At the papers' own sizes this takes a day of one core or more. --quick is a smoke test.")

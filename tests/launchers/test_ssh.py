@@ -179,6 +179,12 @@ def test_a_sweep_gives_the_local_results_though_a_host_crashes(site, small):
     assert [row["digest"] for row in running.json["runs"]] == [row["digest"] for row in local["runs"]]
 
 
+def test_a_claim_is_judged_over_ssh_as_it_is_here(site):
+    options = ("reproduce", "sa-mbl.operations", "--quick", "--seeds", 2, "--no-figures")
+    over_ssh, here = (site.motefield(*options, *where).ends(0).json for where in (("--ssh", "alder"), ()))
+    assert over_ssh["resumed"] == here["resumed"] == 0 and over_ssh["papers"] == here["papers"]
+
+
 def test_python_runs_sweeps_and_hunts_over_ssh(site):
     script = write(
         site.home / "study.py",
