@@ -1,7 +1,7 @@
 """Teng, Zheng and Dong's second paper: dynamic models, neighbours' observations, and SA-MBL."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 from nodes.algorithms.dynamics import SIGMAS_IN_ALPHA
@@ -34,6 +34,7 @@ from orchestrator.studies.claims.verdicts import HIGHER, LOWER, NO_LOWER, SAME, 
 _NODES = 80
 _NODES_PER_DEGREE = 8
 _RANGE = 100
+_SAMPLES = 50
 _EARLY = 1000
 _ROW_STEPS = 400  # some 35 observations per node
 _RULE = Reading(
@@ -226,11 +227,11 @@ class _SaMblExperiments:
         ]
         return Claim("sa-mbl.lower-bound", "Section 4.2", checks)
 
-    def _fixed(self, alpha_r: float, samples: int) -> Setup:
-        return probed(self.mbl, [(0, alpha_r, samples)], f"alpha={alpha_r:g}r N={samples}")
+    def _fixed(self, alpha_r: float) -> Setup:
+        return probed(self.mbl, [(0, alpha_r, _SAMPLES)], f"alpha={alpha_r:g}r N={_SAMPLES}")
 
     def ame_settles(self) -> Claim:
-        setups = [self._fixed(alpha_r, 50) for alpha_r in self.pick((0.1, 0.05, 0.01), (0.1, 0.01))]
+        setups = [self._fixed(alpha_r) for alpha_r in self.pick((0.1, 0.05, 0.01), (0.1, 0.01))]
         checks = [
             Check("The AME becomes stable", _ame(setup, 2401, 3000) / _ame(setup, 1801, 2400), SAME)
             for setup in setups
@@ -239,27 +240,28 @@ class _SaMblExperiments:
         return Claim("sa-mbl.ame-settles", "Figure 8", checks, Plot("step", "AME", lines, "y"))
 
     def ame_table(self) -> Claim:
+        def table(measures: Iterable[Measure]) -> list[Check]:
+            return [
+                Check(
+                    f"{row.ame_r * _RANGE:.1f} at alpha = {row.alpha_r:g}r", ours, printed(row.ame_r * _RANGE)
+                )
+                for row, ours in zip(TABLE, measures, strict=True)
+            ]
+
+        checks = table(_ame(self._fixed(row.alpha_r), 2401, 3000) for row in TABLE)
         ends = [_EARLY + _ROW_STEPS * (place + 1) for place in range(len(TABLE))]
         rows = [(start, row.alpha_r, row.samples) for start, row in zip([0, *ends], TABLE, strict=False)]
         stairs = probed(self.mbl, rows).but(steps=ends[-1])
-        checks, from_the_start = [], []
-        for row, end in zip(TABLE, ends, strict=True):
-            says, claimed = (
-                f"{row.ame_r * _RANGE:.1f} at alpha = {row.alpha_r:g}r",
-                printed(row.ame_r * _RANGE),
-            )
-            checks.append(Check(says, _ame(stairs, end - _ROW_STEPS // 2, end - 1), claimed))
-            from_the_start.append(
-                Check(says, _ame(self._fixed(row.alpha_r, row.samples), 2401, 3000), claimed)
-            )
+        down_the_rows = table(_ame(stairs, end - _ROW_STEPS // 2, end - 1) for end in ends)
         points = {row.alpha_r: check.measure for row, check in zip(TABLE, checks, strict=True)}
         return Claim(
             "sa-mbl.ame-table",
             "Table 4",
             checks,
             Plot("alpha (r)", "AME", {"mbl": points}),
-            f"One run goes down the rows, {_ROW_STEPS} steps each, as SA-MBL does.",
-            self.pick({"Literally, with each row from the first step": from_the_start}, {}),
+            f"The text varies only alpha. So each row is a run like those of Figure 8, "
+            f"with {_SAMPLES} samples.",
+            self.pick({"In one run down the rows, each with its own number of samples": down_the_rows}, {}),
         )
 
     def accuracy(self) -> Claim:
