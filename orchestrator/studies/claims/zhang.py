@@ -275,6 +275,16 @@ class _ZhangExperiments:
             ),
         ]
         claim = Claim("zhang.irregularity", "Figure 13", checks, Plot("DOI", "error (r)", errors))
+        if "msl-star" in growth:
+            claim = claim.because(
+                "The paper blames the neighbours, but MSL's weight cancels, "
+                "so their links cannot mislead it.",
+                Check(
+                    "MSL*, whose weights count, is more sensitive than MSL",
+                    growth["msl-star"] / growth["msl"],
+                    HIGHER,
+                ),
+            )
         return claim.also(FIXED_PATTERN)
 
     def lower_bounds(self) -> Claim:
