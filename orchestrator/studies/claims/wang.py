@@ -139,16 +139,31 @@ class _WangExperiments:
         )
 
     def over_time(self) -> Claim:
+        def later(setup: Setup) -> Measure:
+            return _error(setup) / _error(setup, 1, self.long_steps // 2)
+
         own = self.methods[_OWN]
         worst = measure("the worst step's error in m", own, lambda run: _metres(run)[1].max())
         checks = [
             Check("The error is mostly under 22 m", _error(own, 1), Range(high=22)),
             untestable("It is mostly over 14 m", _error(own, 1), _LOWER_HERE),
             Check("It never passes 28 m", worst, Range(high=28)),
-            Check("The second half is better", _error(own) / _error(own, 1, self.long_steps // 2), LOWER),
+            Check("The second half is better", later(own), LOWER),
         ]
         chart = Plot("step", "error (m)", {_OWN: Line(own, _metres)})
-        return Claim("wang.over-time", "Figure 8, Table 3", checks, chart).also(_REPAIRED)
+        return (
+            Claim("wang.over-time", "Figure 8, Table 3", checks, chart)
+            .also(_REPAIRED)
+            .because(
+                "Eq. 15 holds each node to its last estimate, so errors pile up.",
+                Check("With the repairs, the second half is better", later(_repaired(own)), LOWER),
+                Check(
+                    "The box's repair does that",
+                    later(_repaired(own)) / later(_repaired(own, "distances")),
+                    LOWER,
+                ),
+            )
+        )
 
     def speed(self) -> Claim:
         setups = {
