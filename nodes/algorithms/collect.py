@@ -153,8 +153,6 @@ class Collect(Node):
         instance = reading.origin, reading.serial, 0 if self.is_sink else reading.hops
         if instance in self.seen:
             return
-        been_here = any(seen[:2] == instance[:2] and seen[2] + 2 <= reading.hops for seen in self.seen)
-        self.seen.append(instance)
         if self.is_sink:
             self.arrive("readings", instance[:2])
         elif reading.hops < MAX_ETX:
@@ -162,9 +160,11 @@ class Collect(Node):
                 self.count("inconsistencies")
                 self.trickle.reset()
                 self.pause()
+                been_here = any(it[:2] == instance[:2] and it[2] + 2 <= reading.hops for it in self.seen)
                 if been_here and self.parent is not None:
                     self.distrust(self.neighbours[self.parent])
             self.enqueue(reading)
+        self.seen.append(instance)
 
     def enqueue(self, reading: Report) -> None:
         if len(self.queue) < self.settings.queue:
