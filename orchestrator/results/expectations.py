@@ -15,17 +15,8 @@ class Miss(NamedTuple):
 
 
 def missed_expectations(expect: Expect, summary: Summary) -> list[Miss]:
-    missed = []
-    for name, bounds, value in _expected(expect, summary):
-        if sentence := _miss(name, bounds, value, summary):
-            missed.append(Miss(name, _side(bounds, value), sentence + _advice(name, summary)))
-    return missed
-
-
-def _side(bounds: Bounds, value: float | None) -> Literal["over", "under", "absent"]:
-    if value is None:
-        return "absent"
-    return "over" if bounds.max is not None and value > bounds.max else "under"
+    missed = (_miss(name, bounds, value, summary) for name, bounds, value in _expected(expect, summary))
+    return [miss._replace(sentence=miss.sentence + _advice(miss.name, summary)) for miss in missed if miss]
 
 
 def _expected(expect: Expect, summary: Summary) -> Iterator[tuple[str, Bounds, float | None]]:
@@ -47,25 +38,35 @@ def _expected(expect: Expect, summary: Summary) -> Iterator[tuple[str, Bounds, f
                     )
 
 
-def _miss(name: str, bounds: Bounds, value: float | None, summary: Summary) -> str | None:
-    if name == "first_death_s" and value is None:
-        if bounds.max is not None:
-            return (
-                f"first_death_s is expected to be at most {bounds.max:g}, "
-                f"and nobody died in {summary.duration_s:g} s."
-            )
-        if (bounds.min or 0) > (summary.duration_s or 0):
-            return (
-                f"first_death_s is expected to be at least {bounds.min:g}, "
-                f"and the run ended at {summary.duration_s:g} s."
-            )
-        return None
+def _miss(name: str, bounds: Bounds, value: float | None, summary: Summary) -> Miss | None:
     if value is None:
+        sentence = _absence(name, bounds, summary)
+        return Miss(name, "absent", sentence) if sentence else None
+    if bounds.max is not None and value > bounds.max:
+        return Miss(name, "over", _beyond(name, value, bounds.max, "over the most"))
+    if bounds.min is not None and value < bounds.min:
+        return Miss(name, "under", _beyond(name, value, bounds.min, "under the least"))
+    return None
+
+
+def _beyond(name: str, value: float, bound: float, words: str) -> str:
+    share = f" ({abs(value / bound - 1):.1%})" if bound else ""
+    return f"{name} is {value:.6g}: {abs(value - bound):.4g}{share} {words} expected, {bound:g}."
+
+
+def _absence(name: str, bounds: Bounds, summary: Summary) -> str | None:
+    if name != "first_death_s":
         return f"{name} is expected, and this run never reported it."
-    for bound, sign, side in ((bounds.max, 1, "over the most"), (bounds.min, -1, "under the least")):
-        if bound is not None and sign * (value - bound) > 0:
-            share = f" ({abs(value / bound - 1):.1%})" if bound else ""
-            return f"{name} is {value:.6g}: {abs(value - bound):.4g}{share} {side} expected, {bound:g}."
+    if bounds.max is not None:
+        return (
+            f"first_death_s is expected to be at most {bounds.max:g}, "
+            f"and nobody died in {summary.duration_s:g} s."
+        )
+    if (bounds.min or 0) > (summary.duration_s or 0):
+        return (
+            f"first_death_s is expected to be at least {bounds.min:g}, "
+            f"and the run ended at {summary.duration_s:g} s."
+        )
     return None
 
 
