@@ -133,11 +133,10 @@ def read_run(folder: Path) -> SavedRun:
             is_measured=bool(tables["radio"].get("links") or tables["beacon"].get("survey")),
             alive=numbers[:, 5] > 0,
             events=events,
-            groups={
-                name: np.array([row["group"] == spreadsheet_safe(name) for row in rows])
-                for name in summary.groups
-            },
         )
+        if summary.groups:
+            group_of = np.array([row["group"] for row in rows])
+            run.groups = {name: group_of == spreadsheet_safe(name) for name in summary.groups}
     if summary.flows and (path := folder / "messages.csv").exists():
         with reading(path):
             run.flows = _flows(summary, path, rows)
